@@ -62,9 +62,20 @@ def _find_header(lines: Lines) -> int:
     return header
 
 # %% ../../nbs/api/data/cells.ipynb #c7
+def _is_units(cells: list[Any], below: list[list[Any]]) -> bool:
+    """Whether a line has no number, and words over two or more columns that otherwise hold only numbers."""
+    if any(map(is_value, cells)) or not below:
+        return False
+    words = np.flatnonzero(parse_numbers(pd.Series(cells, dtype=object))[1])
+    columns = [pd.Series([row[j] for row in below if j < len(row)], dtype=object) for j in words]
+    return sum(v.map(is_value).any() and not parse_numbers(v[~v.map(is_value)])[1].any() for v in columns) > 1
+
+
 def _without_notes(body: Lines, names: list[Any]) -> Lines:
     notes = [n for n, cells in body.items() if cells == names]
     numbers = list(body)
+    if numbers and not notes and _is_units(body[numbers[0]], [body[n] for n in numbers[1:100]]):
+        notes.append(numbers[0])
     for n, previous in zip(numbers[:0:-1], numbers[-2::-1], strict=True):
         first, alone = body[n][0], _filled(body[n]) == 1 and _filled(names) > 1
         if not isinstance(first, str) or is_value(first) or first.lower() in MISSING:
@@ -77,8 +88,11 @@ def _without_notes(body: Lines, names: list[Any]) -> Lines:
         notes.append(n)
     if notes:
         shown = listing((body[n][0] for n in sorted(notes)), 3)
-        warn(f"Left out line {listing(sorted(notes))}, as a note, a total or a repeated header: {shown}.")
-    return {n: cells for n, cells in body.items() if n not in set(notes)} if notes else body
+        warn(
+            f"Left out line {listing(sorted(notes))}, as units, a note, a total or a repeated header: "
+            f"{shown}."
+        )
+    return {n: body[n] for n in sorted(body.keys() - set(notes))}
 
 
 def to_frame(lines: Lines, header: int | None = None, aligned: bool = True) -> pd.DataFrame:
@@ -173,7 +187,7 @@ def typed(
     decimal: str | None = None,
     dayfirst: bool | None = None,
     text: Collection[str] = (),  # columns to leave as they are written
-    missing: Collection[str] = (),  # further spellings of a missing value
+    missing: Collection[Any] = (),  # further spellings of a missing value
 ) -> pd.DataFrame:
     """Give each column of cells its type."""
     absent = MISSING | {str(code).strip().lower() for code in missing}
@@ -198,6 +212,7 @@ def typed(
     for name, distinct in cells.items():
         if decimal in readings.get(name, ()):
             values = readings[name][decimal]
+            values = values.mask(values.isin(parse_numbers(pd.Series(list(missing), dtype=object))[0]))
             if ((values % 1 == 0) & (values.abs() < 2**53)).all() and len(values):
                 values = values.astype(np.int64)
         elif name in dated:

@@ -182,13 +182,14 @@ def plain(values: pd.Series) -> pd.Series:
 
 # %% ../../nbs/api/data/columns.ipynb #c17
 MISSING = frozenset(["", ".", "na", "n/a", "n.a.", "nan", "null", "<na>", "nat", "#n/a", "#na", "#null!"])
+_TO_ASCII = str.maketrans("−－＋．０１２３４５６７８９", "--+.0123456789")
 _INFINITE = r"(?:inf|infty|infinity|infinite|∞|1\.#inf)\.?"
 
 
 def parse_numbers(values: pd.Series) -> tuple[pd.Series, NDArray[np.bool_]]:
     """`values` read as numbers, and which of them are neither a number nor missing."""
     codes, distinct = pd.factorize(values)
-    text = pd.Series([str(value).strip().lower().replace("−", "-") for value in distinct], dtype=object)
+    text = pd.Series([str(value).strip().lower().translate(_TO_ASCII) for value in distinct], dtype=object)
     text = text.str.replace(rf"^([+-]?)\s*{_INFINITE}$", r"\1inf", regex=True)
     number = text.str.fullmatch(r"[+-]?(?:inf|(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[+-]?[0-9]+)?)").to_numpy(
         dtype=bool

@@ -146,8 +146,9 @@ class Covariates:
         products = [
             [parts.Factor(text, eval_method="lookup") for text in texts] for texts in self._terms.products
         ]
+        one = "1".ljust(max(map(len, values)) + 1)  # the intercept, padded so that no column has its name
         formula = formulaic.SimpleFormula(
-            map(parts.Term, [[parts.Factor("1", eval_method="literal")], *products])
+            map(parts.Term, [[parts.Factor(one, eval_method="literal")], *products])
         )
         try:
             matrix = formula.get_model_matrix(

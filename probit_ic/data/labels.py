@@ -6,6 +6,7 @@
 __all__ = ['Labels', 'warn_of_twins']
 
 # %% ../../nbs/api/data/labels.ipynb #c2
+import unicodedata
 from collections import defaultdict
 from typing import Any
 
@@ -65,7 +66,7 @@ def warn_of_twins(labels: Labels) -> None:
         return
     alike = defaultdict(list)
     for level in labels.levels:
-        alike["".join(str(level).split()).casefold()].append(level)
+        alike["".join(unicodedata.normalize("NFKC", str(level)).split()).casefold()].append(level)
     if twins := [level for levels in alike.values() if len(levels) > 1 for level in levels]:
         warn(
             f"{labels.name!r} has levels that differ only in case or spaces: {listing(twins)}. They are "

@@ -26,7 +26,7 @@ from pandas.api.types import is_list_like
 
 from .cells import Lines, to_frame, typed
 from .columns import column, kind_of, listing, suggestion
-from .delimited import decode, split
+from .delimited import clean, decode, split
 from ..errors import DataError
 
 # %% ../../nbs/api/data/read.ipynb #c5
@@ -39,11 +39,17 @@ def _library(name: str) -> Any:
         ) from error
 
 
+def _is_notes(table: Any) -> bool:
+    """Whether a sheet has only one cell to a line, as a page of notes has."""
+    return isinstance(table, dict) and all(len(cells) - cells.count("") == 1 for cells in table.values())
+
+
 def _choose(tables: Mapping[str, Any], sheet: str | int | None) -> Any:
-    """The table asked for, or the only one that has anything in it."""
+    """The table asked for, or the only one there is."""
     if isinstance(sheet, int) and 0 <= sheet < len(tables):
         return list(tables.values())[sheet]
     filled = [name for name, table in tables.items() if len(table)] or list(tables)[:1]
+    filled = [name for name in filled if not _is_notes(tables[name])] or filled
     if sheet is None and len(filled) > 1:
         raise DataError(f"The file holds several tables: {listing(filled, 20)}. Choose one with `sheet=`.")
     if not tables:
@@ -57,7 +63,7 @@ def _choose(tables: Mapping[str, Any], sheet: str | int | None) -> Any:
 # %% ../../nbs/api/data/read.ipynb #c7
 def _cell(value: Any, number_format: str | None = None) -> Any:
     if value is None or isinstance(value, str | bool | datetime.date | datetime.time):
-        return "" if value is None else str(value).strip()
+        return "" if value is None else clean(str(value)).strip()
     if isinstance(value, datetime.timedelta):
         return value / datetime.timedelta(days=1)
     if not float(value).is_integer():

@@ -49,8 +49,8 @@ def _read(visits: Any, subjects: Labels) -> tuple[pd.DataFrame, list[str]]:
     if not known.all():
         strangers = listing(who[~known].unique())
         notes.append(
-            f"Left out {(~known).sum():,} rows of `visits` whose {subjects.name!r} is not in the data: "
-            f"{strangers}."
+            f"Left out {(~known).sum():,} of the rows of `visits`, whose {subjects.name!r} is not in the "
+            f"data: {strangers}."
         )
         warn(notes[-1])
     table = {values.name: plain(values[known]).array for values in (who, *as_times(*times))}
