@@ -6,6 +6,7 @@
 __all__ = ['Lines', 'is_value', 'to_frame', 'typed']
 
 # %% ../../nbs/api/data/cells.ipynb #c2
+import contextlib
 import itertools
 import re
 from collections.abc import Collection, Sequence
@@ -133,6 +134,10 @@ def to_frame(lines: Lines, header: int | None = None, aligned: bool = True) -> p
 # %% ../../nbs/api/data/cells.ipynb #c10
 def _as_numbers(cells: pd.Series, decimal: str) -> pd.Series | None:
     """Distinct cells as numbers, or None if they are not all numbers with this decimal mark."""
+    joined = "\n".join(map(str, cells.tolist())).lower()
+    if re.fullmatch(rf"[0-9{decimal}e+\-\ninf]+", joined):  # the usual case, in one pass
+        with contextlib.suppress(ValueError):
+            return pd.Series(np.array(joined.replace(",", ".").split("\n"), dtype=float), cells.index)
     other = "," if decimal == "." else "."
     grouped = re.compile(
         rf"[+−-]?[1-9]\d{{0,2}}([{other}'’ \xa0\u202f])\d{{3}}(?:\1\d{{3}})*(?:[{decimal}]\d*)?"
@@ -173,7 +178,8 @@ def _choose_decimal(
 
 # %% ../../nbs/api/data/cells.ipynb #c12
 def _is_identifier(cells: pd.Series) -> bool:
-    return any(isinstance(cell, str) and re.fullmatch(r"0\d+|\d{16,}", cell) for cell in cells)
+    text = "\n".join(cell for cell in cells.tolist() if isinstance(cell, str))
+    return bool(re.search(r"(?m)^(?:0\d+|\d{16,})$", text))
 
 
 def _as_text(cells: pd.Series) -> pd.Series:
@@ -196,7 +202,7 @@ def typed(
         distinct = frame[name].drop_duplicates()
         spellings = {""} if name in text else absent
         cells[name] = distinct[
-            np.array([str(cell).lower() not in spellings for cell in distinct], dtype=bool)
+            np.array([str(cell).lower() not in spellings for cell in distinct.tolist()], dtype=bool)
         ]
     free = [name for name in frame.columns if name not in text and not _is_identifier(cells[name])]
     readings = {

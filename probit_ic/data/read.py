@@ -21,6 +21,7 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from pandas.api.types import is_list_like
 
@@ -122,6 +123,7 @@ _STATISTICAL = {
     ".xpt": "xport",
 }
 _R = (".rds", ".rda", ".rdata")
+_R_SECONDS = {"secs": 1, "mins": 60, "hours": 3600, "days": 86400, "weeks": 604800}
 _ARROW = (".parquet", ".pq", ".feather", ".arrow")
 
 
@@ -146,17 +148,15 @@ def _r_data(path: Path, sheet: str | int | None, encoding: str | None) -> pd.Dat
     rdata = _library("rdata")
     classes = {
         **rdata.conversion.DEFAULT_CLASS_MAP,
-        "Date": lambda days, _: pd.to_datetime(
-            pd.array(days, dtype="Float64").to_numpy(float, na_value=float("nan")), unit="D"
-        ),
+        "Date": lambda days, _: pd.to_datetime(np.ma.filled(days * 1.0, np.nan), unit="D"),
         "POSIXct": lambda seconds, _: pd.to_datetime(seconds, unit="s", utc=True),
         "difftime": lambda amount, about: pd.to_timedelta(amount * _R_SECONDS[about["units"][0]], unit="s"),
     }
-    with warnings.catch_warnings():
-        warnings.filterwarnings(
-            "ignore", "Missing constructor for R class .(tbl|spec_tbl|data.table)|Unknown encoding"
-        )
-        found = rdata.read_rds(path, constructor_dict=classes, default_encoding=encoding or "utf-8")
+    with warnings.catch_warnings(), np.errstate(invalid="ignore"):  # R's NA is a signalling NaN
+        warnings.filterwarnings("ignore", "Missing constructor for R class .(tbl|spec_tbl|data.table)")
+        warnings.filterwarnings("ignore", "Unknown encoding")
+        parsed = rdata.parser.parse_file(path, extension=".rds" if path.suffix.lower() == ".rds" else ".rda")
+        found = rdata.conversion.convert(parsed, classes, default_encoding=encoding or "utf-8")
     objects = found if isinstance(found, dict) else {path.stem: found}
     frame = _choose(
         {str(name): item for name, item in objects.items() if isinstance(item, pd.DataFrame)}, sheet
@@ -164,9 +164,6 @@ def _r_data(path: Path, sheet: str | int | None, encoding: str | None) -> pd.Dat
     return frame.rename(columns=str).reset_index(
         drop=pd.api.types.is_integer_dtype(frame.index), names="row_name"
     )
-
-
-_R_SECONDS = {"secs": 1, "mins": 60, "hours": 3600, "days": 86400, "weeks": 604800}
 
 
 def _arrow(path: Path) -> pd.DataFrame:
