@@ -156,6 +156,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '', 'doc_host': '', 'git_url
                                         'probit_ic.data.formula.Terms._add': ( 'api/data/formula.html#terms._add',
                                                                                'probit_ic/data/formula.py'),
                                         'probit_ic.data.formula._apply': ('api/data/formula.html#_apply', 'probit_ic/data/formula.py'),
+                                        'probit_ic.data.formula._check_habits': ( 'api/data/formula.html#_check_habits',
+                                                                                  'probit_ic/data/formula.py'),
                                         'probit_ic.data.formula._factor': ('api/data/formula.html#_factor', 'probit_ic/data/formula.py'),
                                         'probit_ic.data.formula._hide': ('api/data/formula.html#_hide', 'probit_ic/data/formula.py'),
                                         'probit_ic.data.formula._name': ('api/data/formula.html#_name', 'probit_ic/data/formula.py'),

@@ -232,6 +232,8 @@ def test_a_real_time_of_999_passes_in_silence(data):
         "age | id",
         ".",
         "age - 1",
+        "age**2",
+        "(age + arm + id)**99",
         "left",
         "I(2)",
         "log(arm)",

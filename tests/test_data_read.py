@@ -148,7 +148,7 @@ def test_ambiguity_names_the_argument_that_settles_it(read, text, message, optio
     ],
 )
 def test_values(read, text, options, expected):
-    pd.testing.assert_series_equal(read(text, **options)["a"], pd.Series(expected, name="a"))
+    np.testing.assert_equal(read(text, **options)["a"].tolist(), expected)
 
 
 @pytest.mark.parametrize(

@@ -16,6 +16,7 @@ import formulaic
 import numpy as np
 import pandas as pd
 from formulaic.errors import FormulaicError
+from formulaic.parser.algos import tokenize
 from formulaic.transforms import TRANSFORMS
 
 from .columns import suggestion
@@ -194,12 +195,33 @@ class Expression:
         return call
 
 # %% ../../nbs/api/data/formula.ipynb #c14
+def _check_habits(text: str) -> None:
+    """Refuse what other programs' formulas allow, and a power that would silently mean something else."""
+    tokens = [token.token for token in tokenize(text)]
+    if "|" in tokens:
+        raise DataError(
+            "A random effect is not written in the formula. Pass dependence=pic.Frailty('clinic')."
+        )
+    if "." in tokens:
+        raise DataError("The formula cannot use '.' for all other columns. Name each of them.")
+    for base, operator, power in zip(tokens, tokens[1:], tokens[2:], strict=False):
+        if operator in ("**", "^") and (base != ")" or power not in ("1", "2", "3", "4")):
+            raise DataError(
+                f"In a formula, {operator} crosses terms, as in (a + b + c)**2, up to order 4. For a power, "
+                "write I(age**2)."
+            )
+
+
 class Terms:
     """The right-hand side: its `factors` by their text, their `products`, and the `columns` used."""
 
     def __init__(self, rhs: str) -> None:
+        text = _hide(rhs).strip().removeprefix("~").strip() or "1"
         try:
-            parsed = formulaic.Formula(_hide(rhs).strip().removeprefix("~").strip() or "1")
+            _check_habits(text)
+            parsed = formulaic.Formula(text)
+        except DataError:
+            raise
         except (FormulaicError, SyntaxError, ValueError, RecursionError) as error:
             reason = _restore(str(error).partition("\n")[0], "`")
             raise DataError(
@@ -207,10 +229,7 @@ class Terms:
                 "name between backticks if it has spaces or symbols: `age at entry`."
             ) from None
         if not isinstance(parsed, formulaic.SimpleFormula):
-            raise DataError(
-                f"The terms {rhs.strip()!r} have several parts. Join them with +; a random effect is given "
-                "by an argument of the model, such as dependence=pic.Frailty('clinic')."
-            )
+            raise DataError(f"The terms {rhs.strip()!r} have several parts. A formula has one '~'.")
         if "1" not in [str(term) for term in parsed]:
             raise DataError(
                 "The intercept cannot be removed with '0 +' or '- 1': the baseline takes its place and is "
