@@ -11,5 +11,20 @@ from .data.turnbull import turnbull as turnbull
 from .errors import ConvergenceWarning as ConvergenceWarning
 from .errors import DataError as DataError
 from .errors import DataWarning as DataWarning
+from .priors.distributions import Gamma as Gamma
+from .priors.distributions import GPrior as GPrior
+from .priors.distributions import HalfNormal as HalfNormal
+from .priors.distributions import InverseGamma as InverseGamma
+from .priors.distributions import Normal as Normal
+from .probit.frailty.structure import Frailty as Frailty
+from .probit.model import ProbitModel as ProbitModel
+from .probit.spline import Spline as Spline
+from .probit.unstructured.correlation import LKJ as LKJ
+from .probit.unstructured.correlation import MarginalUniform as MarginalUniform
+from .probit.unstructured.structure import Unstructured as Unstructured
+from .results.bayesian import BayesianFit as BayesianFit
+from .results.fit import Fit as Fit
+from .results.maximum import LikelihoodFit as LikelihoodFit
+from .results.storage import load as load
 
 __version__: str

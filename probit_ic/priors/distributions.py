@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+
 from ..spec import Spec
 
 # %% ../../nbs/api/priors/distributions.ipynb #c4

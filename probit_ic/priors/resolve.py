@@ -11,9 +11,9 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from .distributions import GPrior, Normal
 
 from ..numerics.kernel import Matrix, Vector
+from .distributions import GPrior, Normal
 
 # %% ../../nbs/api/priors/resolve.ipynb #c5
 class Slot(NamedTuple):

@@ -17,10 +17,10 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
-from ..progress import progress
 
 from ..errors import warn
 from ..numerics.kernel import Floats, Matrix
+from ..progress import progress
 
 # %% ../../nbs/api/samplers/chains.ipynb #c5
 Parameters: TypeAlias = dict[str, Floats]

@@ -10,11 +10,11 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+
+from ..numerics.kernel import Matrix, Vector
 from ..numerics.optimise import climb, inverse_curvature
 from .chains import Draws, Sampler
 from .leapfrog import STATS, Motion, transitions
-
-from ..numerics.kernel import Matrix, Vector
 
 # %% ../../nbs/api/samplers/hamiltonian.ipynb #c5
 def _power(matrix: Matrix, exponent: float) -> Matrix:

@@ -13,12 +13,12 @@ from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
-from ..numerics.optimise import Maximum, differences, maximise
-from ..progress import progress
-from .chains import Parameters, require_count, workers
 
 from ..errors import ConvergenceWarning, warn
 from ..numerics.kernel import Matrix, Vector
+from ..numerics.optimise import Maximum, differences, maximise
+from ..progress import progress
+from .chains import Parameters, require_count, workers
 
 # %% ../../nbs/api/samplers/likelihood.ipynb #c4
 class Likelihood(ABC):
