@@ -36,7 +36,7 @@ def exp(x: float) -> float:
     shifted = x * (1 / _LN2) + _ROUNDER
     k = shifted - _ROUNDER
     power = np.int64((np.float64(shifted).view(np.int64) + 1023) << 52).view(np.float64)
-    value = polynomial(x - k * _LN2_HEAD - k * _LN2_REST, _EXP_SERIES) * power
+    value: float = polynomial(x - k * _LN2_HEAD - k * _LN2_REST, _EXP_SERIES) * power
     value = 0.0 if x < -708.0 else value
     return math.inf if x > 709.0 else value
 

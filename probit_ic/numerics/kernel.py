@@ -25,9 +25,9 @@ from numba.core import event
 from numpy.typing import NDArray
 
 # %% ../../nbs/api/numerics/kernel.ipynb #c4
-Floats: TypeAlias = NDArray[np.float64]
-Vector: TypeAlias = NDArray[np.float64]
-Matrix: TypeAlias = NDArray[np.float64]
+Floats: TypeAlias = NDArray[Any]  # NumPy's own annotations lose the dtype too often to name it here
+Vector: TypeAlias = Floats
+Matrix: TypeAlias = Floats
 Index: TypeAlias = NDArray[np.int64]
 Mask: TypeAlias = NDArray[np.bool_]
 

@@ -7,6 +7,7 @@ __all__ = ['interval', 'intervals', 'log_interval', 'carry', 'carry_all', 'trunc
 
 # %% ../../nbs/api/numerics/normal.ipynb #c2
 import math
+from typing import Any
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -17,7 +18,7 @@ from .kernel import Floats, Mask, Matrix, Vector, inlined, kernel
 
 # %% ../../nbs/api/numerics/normal.ipynb #c5
 def _tail_series() -> tuple[float, ...]:
-    def smooth(t: Vector) -> Vector:
+    def smooth(t: Any) -> Any:
         x = 4 * (1 + t) / (1 - t)
         return (x + 4) * special.erfcx(x / math.sqrt(2)) / 2
 

@@ -9,8 +9,6 @@ __all__ = ['Prior', 'ScalarPrior', 'Normal', 'GPrior', 'Gamma', 'HalfNormal', 'I
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from ..spec import Spec
 
 # %% ../../nbs/api/priors/distributions.ipynb #c4

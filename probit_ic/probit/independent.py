@@ -171,4 +171,4 @@ class IndependentRows(Structure):
         ends = (
             self.margins.intervals(parameters) if observed else (self._at_entry(parameters), np.array(np.inf))
         )
-        return draw_truncated(*ends, rng)
+        return draw_truncated(ends[0], ends[1], rng)

@@ -56,7 +56,7 @@ class _Answers(SurvivalModel):
             parts.append(self._errors.log_likelihood(some))
             if (exact := design.left == design.right).any():
                 units = np.arange(len(design)) if unit is None else design.groups[unit].codes
-                np.add.at(parts[-1], (slice(None), units[exact]), self._margins.log_slopes(some)[:, exact])
+                np.add.at(parts[-1].T, units[exact], self._margins.log_slopes(some).T[exact])
         return np.concatenate(parts)
 
     def _group_effects(self, parameters: Parameters, rng: np.random.Generator) -> dict[str, Matrix]:

@@ -6,7 +6,7 @@
 __all__ = ['Spline', 'place', 'Basis']
 
 # %% ../../nbs/api/probit/spline.ipynb #c2
-from collections.abc import Sequence
+from collections.abc import Sequence, Sized
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -35,9 +35,9 @@ class Spline(Spec):
             )
         if self.scale not in ("log", "linear"):
             raise ValueError(f"scale must be 'log' or 'linear', not {self.scale!r}.")
-        if np.ndim(self.knots):
+        if isinstance(self.knots, Sized):
             self._rising("knots")
-            check_limit("knots", np.size(self.knots))
+            check_limit("knots", len(self.knots))
         elif self.knots is not None:
             check_limit(
                 "knots", require_count("knots (a count; list the times to place them)", self.knots, 0)
