@@ -209,6 +209,7 @@ def test_the_hemophilia_code_is_recognised(validation):
     [
         (lambda d: d.fillna({"right": 999}), "999.*code for right-censoring"),
         (lambda d: d.fillna({"right": 9999}), "9999.*code for right-censoring"),
+        (lambda d: d.assign(left=None), "every left end is open"),
         (lambda d: d.assign(right=d.right.mask(d.arm == "C")), "no events in the group with 'arm' = 'C'"),
         (lambda d: d.assign(right=d.right.mask(d.smoker)), "no events in the group with 'smoker' = True"),
         (lambda d: d.assign(arm=d.arm.replace("B", "a ")), "differ only in case or spaces"),

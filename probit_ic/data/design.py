@@ -251,6 +251,11 @@ class Design(_Rows):
     def _check(self) -> None:
         together = np.zeros(len(self), dtype=np.int64)
         self._check_blocks(together, together, warn_of_levels=True)
+        if self._timed and (self.left <= self.entry).all():
+            warn(
+                "No row is known to have been free of the event at any time: every left end is open. The "
+                "data then say nothing of the curve or of any effect. Check the column of left ends."
+            )
 
     def _check_blocks(
         self, baseline: NDArray[np.int64], coefficients: NDArray[np.int64], warn_of_levels: bool
