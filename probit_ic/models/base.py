@@ -62,6 +62,10 @@ class _Family(Described):
         """The log likelihood by draw and unit, with any group effects integrated out."""
         raise self._lacks("pointwise likelihood")
 
+    def _replicate(self, parameters: Parameters, rng: np.random.Generator) -> dict[str, Any]:
+        """The constructor's arguments that change for a new study with this one draw as its truth: `data`, at least."""
+        raise self._lacks("simulator")
+
     def _draw_prior(self, rng: np.random.Generator, count: int) -> Parameters:
         """Draws of every parameter from the prior."""
         raise self._lacks("priors")

@@ -8,10 +8,13 @@ __all__ = ['shared_parts', 'blocks', 'endpoints', 'SurvivalModel']
 # %% ../../nbs/api/models/survival.ipynb #c2
 from collections.abc import Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
+from ..data.censoring import censor
 from ..data.design import Design, NewRows
+from ..data.formula import split_formula
 from ..display import Section
 from .base import Model
 from ..numerics.kernel import Floats, Index, Matrix, Vector
@@ -80,6 +83,22 @@ class SurvivalModel(Model):
             return times
         # The ranks lie within the intervals; rounding on the way back to time must not carry a row out of its own.
         return np.minimum(np.maximum(times, np.nextafter(design.left, np.inf)), design.right)
+
+    def _replicate(self, parameters: Parameters, rng: np.random.Generator) -> dict[str, Any]:
+        # Four visits for each row, at times of the real study. A row that was exact is watched until the last of them.
+        design, times = self._design, self._draw_times(parameters, rng, observed=False)[0]
+        visits = np.empty((len(design), 4))
+        for j in range(design.n_outcomes):
+            own = design.outcome_codes == j
+            visits[own] = rng.choice(endpoints(design, [j]), (own.sum(), 4))
+        left, right = censor(times, np.where(visits > design.entry[:, None], visits, np.nan))
+        seen = (design.left == design.right) & np.isfinite(right) & (times > 0) & (self._jumps is None)
+        ends = split_formula(self.formula)[0]
+        return {
+            "data": self.data.assign(
+                **{ends[0]: np.where(seen, times, left), ends[1]: np.where(seen, times, right)}
+            )
+        }
 
     def _group_effects(self, parameters: Parameters, rng: np.random.Generator) -> dict[str, Matrix]:
         """For each grouping column, its groups' effects by draw, given the data."""

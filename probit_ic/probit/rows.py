@@ -34,7 +34,8 @@ class Rows(NamedTuple):
 def _points(margins: Margins, baseline: Index, left: Vector, right: Vector) -> tuple[Matrix, Index, Index]:
     """The `splines` and `spans` of these rows, and each row's points: its two ends and its slope."""
     slots = max(basis.spline.degree for basis in margins.bases) + 1
-    columns, values = [np.zeros((2, slots), int)], [np.zeros((2, slots))]
+    columns: list[Index] = [np.zeros((2, slots), int)]
+    values: list[Matrix] = [np.zeros((2, slots))]
     times = np.array([left, right, np.where(left == right, left, 0)])
     points = np.isinf(times).astype(np.int64)
     for b, basis in enumerate(margins.bases):

@@ -1,0 +1,9 @@
+from .calibration import calibrate as calibrate
+from .probit import clustered as clustered
+from .probit import independent as independent
+from .probit import multivariate as multivariate
+from .runner import Study as Study
+from .runner import study as study
+from .simulation import Simulation as Simulation
+from .simulation import censor as censor
+from .simulation import random_visits as random_visits
