@@ -74,7 +74,11 @@ class Maximum(NamedTuple):
 def maximise(objective: Objective, start: Vector, lower: Vector | None = None) -> Maximum:
     """The maximum to full precision, with its curvature. Coordinates should be of order one."""
     bound = np.full(start.size, -np.inf) if lower is None else lower
-    x = climb(objective, start, lower, tolerance=1e-14)
+    x = start
+    for _ in range(5):  # a step out of the support can stall the line search; a fresh start goes on
+        before, x = objective(x)[0], climb(objective, x, lower, tolerance=1e-14)
+        if objective(x)[0] < before + 1e-8:
+            break
     free = x > bound + 1e-7
 
     def restricted(y: Vector) -> tuple[float, Vector]:

@@ -16,12 +16,14 @@ from ..display import Section
 from .contrast import Contrasts
 from .convergence import Diagnosis
 from .dependence import Dependent
+from .pairwise import Pairwise
 from .plotting import Plots
 
 # %% ../../nbs/api/results/fit.ipynb #c5
 class Fit(
     Dependent,
     Contrasts,
+    Pairwise,
     Plots,
 ):
     """A fitted model: the base of `BayesianFit` and `LikelihoodFit`."""

@@ -30,7 +30,7 @@ class LikelihoodFit(Fit):
 
     def __init__(self, model: Any, estimate: Estimate) -> None:
         self._model, self._estimate = model, estimate
-        self._point, self._draws = estimate.point, estimate.draws
+        self._point, self._draws, self._root = estimate.point, estimate.draws, estimate.root
 
     @property
     def loglik(self) -> float:

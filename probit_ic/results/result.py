@@ -80,6 +80,7 @@ class Result(Described):
     _model: Any
     _draws: Parameters
     _point: Parameters | None = None
+    _root: Parameters | None = None  # of a likelihood fit's covariance, as in `Estimate`
 
     @property
     def model(self) -> Any:

@@ -52,6 +52,7 @@ class Estimate(NamedTuple):
     units: int  # number of independent units, for BIC
     covariance: str  # how the standard errors were found
     problems: tuple[str, ...] = ()  # reasons not to trust the fit, each with its remedy
+    root: Parameters | None = None  # rows R with covariance R'R; None where it is that of the draws
 
 # %% ../../nbs/api/samplers/likelihood.ipynb #c8
 _Result = TypeVar("_Result")
@@ -132,6 +133,7 @@ def estimate(
         raise ValueError(f"covariance must be 'model', 'sandwich' or 'bootstrap', not {covariance!r}.")
     top = likelihood.maximum(np.ones(likelihood.units), likelihood.start)
     point = likelihood.parameters(top.x[None])
+    slopes = None
     if covariance == "bootstrap":
         draws = likelihood.parameters(
             np.array(bootstrap(partial(_refit, likelihood, top.x), likelihood.units, plan))
@@ -144,12 +146,11 @@ def estimate(
         root = (vectors * np.sqrt(np.abs(values))).T
         step = 1e-5 / max(1.0, np.abs(root).max())
         up, down = likelihood.parameters(top.x + step * root), likelihood.parameters(top.x - step * root)
-        se = {
-            name: np.linalg.norm(up[name] - down[name], axis=0, keepdims=True) / (2 * step) for name in point
-        }
+        slopes = {name: (up[name] - down[name]) / (2 * step) for name in point}
+        se = {name: np.linalg.norm(rows, axis=0, keepdims=True) for name, rows in slopes.items()}
         noise = np.random.default_rng(plan.random_seed or 0).standard_normal((_DRAWS // 2, top.x.size)) @ root
         with np.errstate(over="ignore"):  # a parameter that the data leave free has draws without limit
             draws = likelihood.parameters(top.x + np.stack([noise, -noise], axis=1).reshape(_DRAWS, -1))
     stuck = "The search for the maximum did not converge. Simplify the model, or use fit(), whose priors steady it."
     problems = () if top.converged else (stuck,)
-    return Estimate(point, se, draws, top.value, top.x.size, likelihood.units, covariance, problems)
+    return Estimate(point, se, draws, top.value, top.x.size, likelihood.units, covariance, problems, slopes)
