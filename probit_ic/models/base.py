@@ -62,6 +62,13 @@ class _Family(Described):
         """The log likelihood by draw and unit, with any group effects integrated out."""
         raise self._lacks("pointwise likelihood")
 
+    def _footing(self) -> dict[str, Any]:
+        """What the likelihood scores, each part in words with its array. Only equal footings can be compared.
+
+        A family adds to it whatever else it models, such as cluster sizes, and any rounding of the response.
+        """
+        return {}
+
     def _replicate(self, parameters: Parameters, rng: np.random.Generator) -> dict[str, Any]:
         """The constructor's arguments that change for a new study with this one draw as its truth: `data`, at least."""
         raise self._lacks("simulator")

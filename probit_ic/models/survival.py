@@ -84,6 +84,15 @@ class SurvivalModel(Model):
         # The ranks lie within the intervals; rounding on the way back to time must not carry a row out of its own.
         return np.minimum(np.maximum(times, np.nextafter(design.left, np.inf)), design.right)
 
+    def _footing(self) -> dict[str, Any]:
+        design, footing = self._design, {}
+        if (exact := design.left == design.right).any():
+            kind = "a density" if self._jumps is None else "the probability of a step"
+            footing[f"exact times by {kind}"] = exact
+        if design.entry.any():
+            footing["events given survival to entry"] = design.entry
+        return footing
+
     def _replicate(self, parameters: Parameters, rng: np.random.Generator) -> dict[str, Any]:
         # Four visits for each row, at times of the real study. A row that was exact is watched until the last of them.
         design, times = self._design, self._draw_times(parameters, rng, observed=False)[0]

@@ -15,6 +15,7 @@ import pandas as pd
 from ..display import Section
 from .contrast import Contrasts
 from .convergence import Diagnosis
+from .criteria import Criteria
 from .dependence import Dependent
 from .pairwise import Pairwise
 from .plotting import Plots
@@ -25,6 +26,7 @@ class Fit(
     Contrasts,
     Pairwise,
     Plots,
+    Criteria,
 ):
     """A fitted model: the base of `BayesianFit` and `LikelihoodFit`."""
 
