@@ -98,4 +98,5 @@ def maximise(objective: Objective, start: Vector, lower: Vector | None = None) -
     x[free] = y
     covariance = np.zeros((x.size, x.size))
     covariance[np.ix_(free, free)] = inverse
-    return Maximum(x, restricted(y)[0], covariance, free, bool(gradient @ step < 2e-6))
+    promise = gradient @ np.linalg.solve(np.eye(y.size) + inverse / 100, step) / 2
+    return Maximum(x, restricted(y)[0], covariance, free, bool(promise < 1e-4))

@@ -175,7 +175,7 @@ class ProbitSampler(Hamiltonian):
         self.locate()
         chart, gamma = self.data.chart, positive_coordinates(self.margins.starts)
         theta, unit = self.mode[gamma], chart.unit.copy()
-        unit[gamma] *= 1.4 * special.expit(theta) * np.sqrt(self.covariance.diagonal()[gamma])
+        unit[gamma] *= 0.8 * special.expit(theta) * np.sqrt(self.covariance.diagonal()[gamma])
         self.mode[gamma] = softplus_inverse(np.logaddexp(0, theta) * chart.unit[gamma] / unit[gamma])
         self.data = self.data._replace(chart=chart._replace(unit=unit))
         self.locate()

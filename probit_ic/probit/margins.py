@@ -32,12 +32,13 @@ def _bases(design: Design, baseline: Any, baseline_of: Index) -> tuple[list[Basi
         raise ValueError(f"baseline must be a pic.Spline{each}, not {baseline!r}.")
     bases, notes = [], tuple[str, ...]()
     for b, label in enumerate(labels):
-        events = (baseline_of[design.outcome_codes] == b) & np.isfinite(design.right)
+        own = baseline_of[design.outcome_codes] == b
+        events, survived = own & np.isfinite(design.right), float(design.left[own].max())
         ends, where = (
             endpoints(design, np.flatnonzero(baseline_of == b)),
             f" of {label!r}" if count > 1 else "",
         )
-        spline, note = place(splines[label], ends, design.left[events], design.right[events], where)
+        spline, note = place(splines[label], ends, design.left[events], design.right[events], survived, where)
         bases.append(basis := Basis(spline))
         notes += note
         left, right = np.maximum(design.left, basis.lower), np.minimum(design.right, basis.upper)

@@ -25,7 +25,7 @@ class Spline(Spec):
 
     knots: int | Sequence[float] | None = None  # how many interior knots, or where; by default from the data
     degree: int = 2
-    boundary: tuple[float, float] | None = None  # by default, the first and last end of an interval
+    boundary: tuple[float, float] | None = None  # by default from the data
     scale: str = "log"  # or "linear"
 
     def __post_init__(self) -> None:
@@ -63,6 +63,7 @@ def place(
     ends: Vector,  # all positive, finite ends of intervals, in order
     left: Vector,  # the intervals that hold an event
     right: Vector,
+    survived: float,  # the last time by which someone is known to have had no event
     where: str = "",  # which baseline this is, for messages
 ) -> tuple[Spline, tuple[str, ...]]:
     """`spline` with its boundary and knots spelt out, and a note if it has fewer knots than were due."""
@@ -71,7 +72,10 @@ def place(
             f"Every interval{where} has its one finite end at {ends[0]:g}, which says nothing of the shape of a "
             "curve. Model the event by that time as a binary response, with pic.CategoricalModel."
         )
-    lower, upper = boundary = spline.boundary or (float(ends[0]), float(ends[-1]))
+    boundary, first, last = (float(ends[0]), float(ends[-1])), float(right.min()), survived
+    if spline.scale == "log" and first < last and not isinstance(spline.knots, tuple):
+        boundary = (first, last)
+    lower, upper = boundary = spline.boundary or boundary
     if isinstance(spline.knots, tuple):
         if spline.knots and not (lower < spline.knots[0] and spline.knots[-1] < upper):
             raise DataError(
