@@ -13,6 +13,8 @@ from .data.turnbull import turnbull as turnbull
 from .errors import ConvergenceWarning as ConvergenceWarning
 from .errors import DataError as DataError
 from .errors import DataWarning as DataWarning
+from .priors.distributions import Beta as Beta
+from .priors.distributions import Dirichlet as Dirichlet
 from .priors.distributions import Gamma as Gamma
 from .priors.distributions import GPrior as GPrior
 from .priors.distributions import HalfNormal as HalfNormal
