@@ -109,7 +109,11 @@ class Dependent(_Measures):
 
             if known:
                 left, right = known
-                return 1 - (joint(grid, left) - joint(grid, right)) / (joint(0, left) - joint(0, right))
+                if not (chance := joint(0, left) - joint(0, right))[0].all():
+                    raise DataError(
+                        f"The fitted curve gives given={given!r} no probability. Widen the interval."
+                    )
+                return 1 - (joint(grid, left) - joint(grid, right)) / chance
             neither = joint(grid, grid)
             if event == "both":
                 return 1 - joint(grid, 0) - joint(0, grid) + neither

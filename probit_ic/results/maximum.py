@@ -18,7 +18,7 @@ from ..errors import ConvergenceWarning, warn
 from .bayesian import as_dataset
 from .convergence import Diagnosis
 from .fit import Fit
-from .result import chosen_names, flatten, take
+from .result import chosen_names, count_of, flatten, held
 from ..samplers.likelihood import Estimate
 
 if TYPE_CHECKING:
@@ -31,6 +31,10 @@ class LikelihoodFit(Fit):
     def __init__(self, model: Any, estimate: Estimate) -> None:
         self._model, self._estimate = model, estimate
         self._point, self._draws, self._root = estimate.point, estimate.draws, estimate.root
+        self._fixed = tuple(name for name in estimate.point if name not in estimate.draws)
+        self._draws = self._draws | {
+            name: held(estimate.point[name], count_of(self._draws)) for name in self._fixed
+        }
 
     @property
     def loglik(self) -> float:
@@ -50,7 +54,8 @@ class LikelihoodFit(Fit):
     @property
     def estimates(self) -> "xr.Dataset":
         """The estimate of every parameter."""
-        return as_dataset(self._model, take(self._estimate.point, 0), ()).copy(deep=True)
+        shown = {name: values[0] for name, values in self._estimate.point.items() if not name.startswith("_")}
+        return as_dataset(self._model, shown, ()).copy(deep=True)
 
     def summary(
         self,
@@ -102,6 +107,7 @@ def _unbounded(model: Any, estimate: Estimate) -> tuple[str, ...]:
     loose = (estimate.se["beta"] * model._design.x.std(0) > 2) & (sizes > 10)
     names = [label for label, flag in flatten(model, {"beta": loose}, ["beta"]).items() if flag[0]]
     remedy = "Merge levels, drop the term, or use fit(), whose prior keeps it finite."
+    remedy = remedy if model._slots() else "Merge levels, or drop the term."
     cause = "a group has no events, or only events, or the covariate separates early from late"
     return (f"The estimate of {', '.join(names)} is infinite: {cause}. {remedy}",) if names else ()
 

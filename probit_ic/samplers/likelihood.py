@@ -46,7 +46,7 @@ class Estimate(NamedTuple):
 
     point: Parameters  # as a single draw
     se: Parameters  # of the same shapes
-    draws: Parameters
+    draws: Parameters  # a parameter that is left out here is held at its point
     loglik: float
     size: int  # number of parameters, for AIC and BIC
     units: int  # number of independent units, for BIC
