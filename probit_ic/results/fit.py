@@ -13,6 +13,7 @@ from typing import Any, Self
 import pandas as pd
 
 from ..display import Section
+from .categories import Categories
 from .contrast import Contrasts
 from .convergence import Diagnosis
 from .criteria import Criteria
@@ -25,6 +26,7 @@ class Fit(
     Dependent,
     Contrasts,
     Pairwise,
+    Categories,
     Plots,
     Criteria,
 ):

@@ -99,8 +99,8 @@ class LikelihoodFit(Fit):
 
 # %% ../../nbs/api/results/maximum.ipynb #c7
 def _unbounded(model: Any, estimate: Estimate) -> tuple[str, ...]:
-    """A warning about the coefficients that the data do not bound."""
-    dims = model._dims.get("beta", ())
+    """A warning about the coefficients of a survival model that the data do not bound."""
+    dims = model._dims.get("beta", ()) if hasattr(model, "_survival") else ()
     if dims[-1:] != ("term",) or list(model._coords["term"]) != list(model._design.terms):
         return ()
     sizes = np.fmax(estimate.se["beta"], np.abs(estimate.point["beta"])) * model._design.x.std(0)
