@@ -1,3 +1,5 @@
+# tools/build_docs.py copies this beside the pages and spells out the sidebar: a pattern stands for the
+# pages that no other line names, and a named page that does not exist is left out.
 project:
   type: website
   output-dir: _docs
@@ -5,11 +7,40 @@ project:
 format:
   html:
     theme: cosmo
+    css: styles.css
     toc: true
+    toc-depth: 3
 
 website:
   title: probit_ic
   search: true
+  page-navigation: true
   sidebar:
-    style: floating
-    contents: auto
+    style: docked
+    search: true
+    collapse-level: 2
+    contents:
+      - text: Home
+        href: index.html
+      - section: Tutorials
+        contents:
+          - tutorials/quickstart.ipynb
+          - tutorials/paired_organs.ipynb
+          - tutorials/several_events.ipynb
+          - tutorials/priors.ipynb
+          - tutorials/checking.ipynb
+          - tutorials/clusters.ipynb
+          - tutorials/informative_visits.ipynb
+          - tutorials/kidney.ipynb
+          - tutorials/compliance.ipynb
+          - tutorials/*
+      - section: Guides
+        contents:
+          - guides/*
+          - guides/contributing.ipynb
+      - section: API reference
+        contents:
+          - reference/*
+          - section: Source notebooks
+            contents:
+              - api/*
