@@ -31,5 +31,8 @@ from .results.bayesian import BayesianFit as BayesianFit
 from .results.fit import Fit as Fit
 from .results.maximum import LikelihoodFit as LikelihoodFit
 from .results.storage import load as load
+from .transformation.model import TransformationModel as TransformationModel
+from .transformation.transforms import BoxCox as BoxCox
+from .transformation.transforms import Logarithmic as Logarithmic
 
 __version__: str

@@ -7,3 +7,4 @@ from .runner import study as study
 from .simulation import Simulation as Simulation
 from .simulation import censor as censor
 from .simulation import random_visits as random_visits
+from .transformation import informative_visits as informative_visits
