@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lab lint export check-export
+.PHONY: demo test lab docs lint export check-export
 
 demo: $(VENV)/.base  ## Fit the bundled cosmesis data, print the summary and save the survival plot
 	$(BIN)/python tools/demo.py
@@ -12,6 +12,9 @@ test: $(VENV)/.dev  ## Run every notebook and everything in tests/
 
 lab: $(VENV)/.lab  ## Open the tutorials in JupyterLab
 	$(BIN)/jupyter lab nbs/tutorials
+
+docs: $(VENV)/.docs  ## Build the site into _docs/; a broken link fails it
+	$(BIN)/python tools/build_docs.py
 
 lint: $(VENV)/.dev  ## Check style and types
 	$(BIN)/ruff check .

@@ -6,10 +6,13 @@ project:
 
 format:
   html:
-    theme: cosmo
+    theme: default  # Bootswatch's themes fetch their fonts from another host
     css: styles.css
     toc: true
     toc-depth: 3
+    grid:
+      body-width: 900px
+      margin-width: 190px
 
 website:
   title: probit_ic
@@ -21,7 +24,7 @@ website:
     collapse-level: 2
     contents:
       - text: Home
-        href: index.html
+        href: index.ipynb
       - section: Tutorials
         contents:
           - tutorials/quickstart.ipynb

@@ -52,7 +52,10 @@ def test_reference_posterior(validation, name, priors, options):
     model = real_model(validation, name, baseline=baseline, priors=PRIORS | priors)
     fit = model.fit(random_seed=0, cores=1, progressbar=False, **options)
     average = model._design.new_rows(model.data[reference["terms"]].mean().to_dict())
-    draws = {**fit._draws, "survival": model._survival(fit._draws, average, np.array([reference["times"]], float))}
+    draws = {
+        **fit._draws,
+        "survival": model._survival(fit._draws, average, np.array([reference["times"]], float)),
+    }
     for key in {"beta", "survival", "sigma", "rho"} & set(reference):
         found, wanted = draws[key].reshape(len(draws[key]), -1), reference[key]
         assert (abs(found.mean(0) - wanted["mean"]) < 0.1 * np.array(wanted["sd"])).all(), key

@@ -128,7 +128,9 @@ def parse(value: Any) -> tuple[Any, dict[int, str]]:
     """The syntax tree of a definition, and its comments by line."""
     source = textwrap.dedent(inspect.getsource(value))
     tokens = tokenize.generate_tokens(io.StringIO(source).readline)
-    comments = {token.start[0]: token.string.lstrip("# ") for token in tokens if token.type == tokenize.COMMENT}
+    comments = {
+        token.start[0]: token.string.lstrip("# ") for token in tokens if token.type == tokenize.COMMENT
+    }
     return ast.parse(source).body[0], comments
 
 
@@ -150,7 +152,9 @@ def arguments(function: Any) -> list[Parameter]:
     for stars, argument, default in listed:
         if argument.arg not in ("self", "cls"):
             meaning = comments.get((default or argument).end_lineno) or USUAL.get(argument.arg, "")
-            found.append(Parameter(stars + argument.arg, text_of(argument.annotation), text_of(default), meaning))
+            found.append(
+                Parameter(stars + argument.arg, text_of(argument.annotation), text_of(default), meaning)
+            )
     return found
 
 
@@ -179,7 +183,9 @@ def constructor(cls: type) -> list[Parameter] | None:
 def prose(text: str) -> str:
     """Plain text as Markdown: outside code spans nothing is markup, and quotes stay straight."""
     parts = re.split(r"(`[^`]*`)", text)
-    return "".join(part if k % 2 else re.sub(r"([\\*_<>\[\]|$\"~^@])", r"\\\1", part) for k, part in enumerate(parts))
+    return "".join(
+        part if k % 2 else re.sub(r"([\\*_<>\[\]|$\"~^@])", r"\\\1", part) for k, part in enumerate(parts)
+    )
 
 
 def docstring(value: Any) -> str:
@@ -189,9 +195,12 @@ def docstring(value: Any) -> str:
 def table(heading: str, parameters: list[Parameter]) -> str:
     lines = []
     for name, kind, default, meaning in parameters:
+        if default and meaning.startswith("or "):  # such a comment reads on from the default
+            meaning = f"{default}, {meaning}"
+        notes = [kind.strip('"')] if kind not in ("", "Any") else []
+        notes += [f"default {default}"] if default else []
         if name != "*":
-            notes = [prose(kind.strip('"'))] * (kind not in ("", "Any")) + [f"default {prose(default)}"] * bool(default)
-            lines.append(f"| `{name}` | {meaning and prose(meaning)} [{'; '.join(notes)}]{{.kind}} |")
+            lines.append(f"| `{name}` | {prose(meaning)} [{prose('; '.join(notes))}]{{.kind}} |")
     return "\n".join(["::: {.parameters}", f"| {heading} | |", "|---|---|", *lines, ":::"]) if lines else ""
 
 
@@ -200,7 +209,11 @@ def call(name: str, parameters: list[Parameter], value: Any) -> list[str]:
     shown = ", ".join(f"{p.name}={p.default}" if p.default else p.name for p in parameters)
     result = text_of(parse(value)[0].returns).strip('"') if inspect.isfunction(value) else ""
     arrow = f" -> {result}" if result not in ("", "Any", "None") else ""
-    return [f"``` {{.python .signature}}\n{name}({shown}){arrow}\n```", docstring(value), table("Parameter", parameters)]
+    return [
+        f"``` {{.python .signature}}\n{name}({shown}){arrow}\n```",
+        docstring(value),
+        table("Parameter", parameters),
+    ]
 
 
 def describe(entry: Entry) -> tuple[str, str]:
@@ -213,7 +226,10 @@ def describe(entry: Entry) -> tuple[str, str]:
     parameters = constructor(value) if entry.public and not issubclass(value, probit_ic.Fit) else None
     head = [docstring(value)] if parameters is None else call(entry.title, parameters, value)
     taken = {parameter.name for parameter in parameters or ()}
-    attributes, methods = [field._replace(default="") for field in fields(value) if field.name not in taken], []
+    attributes, methods = (
+        [field._replace(default="") for field in fields(value) if field.name not in taken],
+        [],
+    )
     for name, member in members(value).items():
         function = function_of(member)
         if isinstance(member, property | cached_property):
@@ -222,7 +238,9 @@ def describe(entry: Entry) -> tuple[str, str]:
         else:
             methods += [f"### {prose(name)} {{#{name}}}", *call(name, arguments(function), function)]
             methods.append(f"[[Source and examples](../../{notebook_of(function)})]{{.source-link}}")
-    tail = ["## Attributes", table("Attribute", attributes)] * bool(attributes) + ["## Methods"] * bool(methods)
+    tail = ["## Attributes", table("Attribute", attributes)] * bool(attributes) + ["## Methods"] * bool(
+        methods
+    )
     return "\n\n".join([*head, source]), "\n\n".join(tail + methods)
 
 

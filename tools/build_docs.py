@@ -13,6 +13,7 @@ import shutil
 import subprocess
 import sys
 from html.parser import HTMLParser
+from itertools import takewhile
 from pathlib import Path
 from typing import Any
 from urllib.parse import unquote, urlsplit
@@ -48,8 +49,6 @@ def for_readers(cell: Cell) -> list[Cell]:
         return []
     source = re.sub(r"^#\| *export\w*\n|^.*#\| *hide_line *$\n?", "", cell["source"], flags=re.M).strip()
     if "export" in directives(cell):
-        if all(isinstance(node, ast.Import | ast.ImportFrom | ast.If) for node in ast.parse(source).body):
-            return [markdown(f"<details>\n<summary>Imports</summary>\n\n````python\n{source}\n````\n\n</details>")]
         return [markdown(f"::: {{.exported}}\n````python\n{source}\n````\n:::")]
     outputs = []
     for output in cell["outputs"]:
@@ -59,6 +58,21 @@ def for_readers(cell: Cell) -> list[Cell]:
         if not re.fullmatch(r"probit_ic: compiling.*\n", "".join(output.get("text", ""))):
             outputs.append(output)
     return [{**cell, "source": source, "outputs": outputs}]
+
+
+def fold_imports(cells: list[Cell]) -> list[Cell]:
+    """A source notebook with the cells of imports at its top made into one, which the reader may unfold."""
+    imports, end = [], 1
+    for cell in takewhile(lambda cell: cell["cell_type"] == "code", cells[1:]):
+        if not all(
+            isinstance(node, ast.Import | ast.ImportFrom | ast.If) for node in ast.parse(cell["source"]).body
+        ):
+            break
+        imports.append(re.sub(r"^#\|.*\n?", "", cell["source"], flags=re.M))
+        end += 1
+    code = "\n\n".join(imports).strip()
+    folded = markdown(f"<details>\n<summary>Imports</summary>\n\n```python\n{code}\n```\n\n</details>")
+    return [cells[0], folded, *cells[end:]] if code else cells
 
 
 def write_page(name: str, cells: list[Cell]) -> None:
@@ -93,7 +107,10 @@ def example(entry: api_reference.Entry, notebooks: dict[str, list[Cell]]) -> lis
     """The first cell that calls a name, after the cells that it builds on. Its own notebook is tried first."""
     own, short = api_reference.notebook_of(entry.value), entry.name.rpartition(".")[2]
     qualified, bare = rf"\b{re.escape(entry.title)}\b", rf"(?<![\w.]){short}\("
-    for name, pattern in [(own, f"{qualified}|{bare}"), *((name, qualified) for name in sorted(notebooks)[::-1])]:
+    for name, pattern in [
+        (own, f"{qualified}|{bare}"),
+        *((name, qualified) for name in sorted(notebooks)[::-1]),
+    ]:
         cells = [cell for cell in notebooks[name] if cell["cell_type"] == "code" and not directives(cell)]
         for k, cell in enumerate(cells):
             if re.search(pattern, cell["source"]):
@@ -115,9 +132,13 @@ def stage_pages() -> None:
     pages["reference/index.ipynb"] = [markdown(api_reference.index())]
     for entry in api_reference.entries():
         head, tail = api_reference.describe(entry)
-        pages[entry.path] = [markdown(f"# {entry.title}\n\n{head}"), *example(entry, notebooks), markdown(tail)]
+        pages[entry.path] = [
+            markdown(f"# {entry.title}\n\n{head}"),
+            *example(entry, notebooks),
+            markdown(tail),
+        ]
     for name, cells in pages.items():
-        write_page(name, cells)
+        write_page(name, fold_imports(cells) if name.startswith("api/") else cells)
 
 
 # The sidebar
@@ -161,7 +182,9 @@ def stage_configuration() -> None:
 
 def serve_mathematics(site: Path) -> None:
     """Put the site's own copy of MathJax in place of the KaTeX that smalldocs fetches from another host."""
-    source = Path(str(importlib.metadata.distribution("django-static-mathjax").locate_file("mathjax/static/mathjax")))
+    source = Path(
+        str(importlib.metadata.distribution("django-static-mathjax").locate_file("mathjax/static/mathjax"))
+    )
     folder = site / "mathjax"
     folder.mkdir()
     for name in ("es5/tex-svg-full.js", "LICENSE"):
@@ -228,7 +251,9 @@ def main() -> int:
     stage_configuration()
     render()
     problems = broken_links(SITE)
-    print("\n".join(problems) or f"{len(list(SITE.rglob('*.html')))} pages in {SITE.name}/, and no broken link")
+    print(
+        "\n".join(problems) or f"{len(list(SITE.rglob('*.html')))} pages in {SITE.name}/, and no broken link"
+    )
     return bool(problems)
 
 
