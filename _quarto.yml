@@ -10,9 +10,6 @@ format:
     css: styles.css
     toc: true
     toc-depth: 3
-    grid:
-      body-width: 900px
-      margin-width: 190px
 
 website:
   title: probit_ic

@@ -94,6 +94,15 @@ def test_a_fit_predicts_saves_and_loads(name, terms, tmp_path):
     pickle.dumps([model._sampler("auto"), model._sampler("published"), model._likelihood()])
 
 
+def test_fits_can_be_compared():
+    """With weak priors, leaving one out costs about what Akaike's criterion charges."""
+    models = {name: build(name) for name in ("cumulative logit", "nominal logit")}
+    fits = {name: model.fit(**QUIET) for name, model in models.items()}
+    for name, model in models.items():
+        assert fits[name].loo().elpd == pytest.approx(-model.fit_mle().aic / 2, abs=2)
+    assert len(pic.compare(fits)) == 2
+
+
 def test_prior_draws_follow_the_prior_density():
     """Draws from one prior, weighted by the ratio of densities, have the moments of another."""
     wide = build(
