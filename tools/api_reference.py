@@ -43,8 +43,11 @@ USUAL = {
     "executor": "any `concurrent.futures` executor, in place of the threads",
     "level": "the probability that an interval holds",
     "newdata": "a table or a dict with the formula's columns; by default the fitted rows",
+    "path": "the name of a file",
     "progressbar": "whether to show progress",
     "random_seed": "makes the result repeatable",
+    "replicates": "how many data sets",
+    "subjects": "how many subjects",
     "times": "one time or several, in the data's unit",
     "var_names": 'a parameter\'s name, such as "beta", or several',
 }
@@ -68,7 +71,7 @@ class Entry(NamedTuple):
 
     @property
     def purpose(self) -> str:
-        module = self.value.__module__.split(".")[1]
+        module = self.name.split(".")[0] if "." in self.name else self.value.__module__.split(".")[1]
         bases = [base.__name__ for base in getattr(self.value, "__mro__", ())]
         return next(heading for heading, test in PURPOSES.items() if test(module, bases))
 
