@@ -36,3 +36,4 @@ from .transformation.transforms import BoxCox as BoxCox
 from .transformation.transforms import Logarithmic as Logarithmic
 
 __version__: str
+from .results.clusters import ClusterTest as ClusterTest

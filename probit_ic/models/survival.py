@@ -119,6 +119,18 @@ class SurvivalModel(Model):
         """`_survival` given the effect of each row's group, which `effects` holds by draw and row."""
         raise NotImplementedError
 
+    def _effect_distribution(self, parameters: Parameters, values: Vector) -> Matrix:
+        """The share of all groups whose effect is at most each of `values`, by draw."""
+        raise self._lacks(
+            "frailty distribution", "Use pic.ProbitModel with dependence=pic.DirichletFrailty(...)."
+        )
+
+    def _cluster_evidence(self, parameters: Parameters) -> Any:
+        """The `Evidence` for group effects, from draws of the posterior in their order."""
+        raise self._lacks(
+            "test of clusters", "Use pic.ProbitModel with dependence=pic.SpikeSlabFrailty(...)."
+        )
+
     def _association(self, parameters: Parameters) -> tuple[list[str], dict[str, Matrix]]:
         """The names of the kinds of pair, and each measure of association by draw and pair."""
         raise self._lacks("association between rows", "Give it a dependence= structure.")

@@ -70,6 +70,20 @@ class _Answers(SurvivalModel):
         e = self._margins.latent(parameters, rows, times)
         return self._errors.conditional_survival(parameters, effects, e, rows.outcome)
 
+    def _effect_distribution(self, parameters: Parameters, values: Vector) -> Matrix:
+        return self._errors.effect_distribution(parameters, values)
+
+    def _cluster_evidence(self, parameters: Parameters) -> Any:
+        return self._errors.cluster_evidence(self._priors, parameters)
+
+    def _footing(self) -> dict[str, Any]:
+        return super()._footing() | self._errors.footing()
+
+    def _replicate(self, parameters: Parameters, rng: np.random.Generator) -> dict[str, Any]:
+        rows = self._errors.regroup(parameters, rng)
+        model = self if rows is None else self._replace(data=self.data.iloc[rows].reset_index(drop=True))
+        return SurvivalModel._replicate(model, parameters, rng)
+
     def _association(self, parameters: Parameters) -> tuple[list[str], dict[str, Matrix]]:
         if not self._errors.pairs:
             return super()._association(parameters)
@@ -136,7 +150,7 @@ class ProbitModel(_Answers):
         errors.check_priors(self._priors)
         self._dims = {"beta": margins.dims["beta"], **errors.dims, **margins.dims}
         self._coords, self._details = margins.coords | errors.coords, ("gamma", *errors.details)
-        self._notes = self._design.notes + margins.notes
+        self._notes = self._design.notes + margins.notes + errors.notes
         splines = [basis.spline for basis in margins.bases]
         placed = (
             dict(zip(margins.coords["outcome"], splines, strict=True)) if len(splines) > 1 else splines[0]
@@ -144,7 +158,7 @@ class ProbitModel(_Answers):
         self._keywords = {
             "outcome": outcome,
             "share": shared,
-            "dependence": dependence,
+            "dependence": errors.settled or dependence,
             "baseline": placed,
             "entry": entry,
         }

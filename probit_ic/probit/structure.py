@@ -105,6 +105,8 @@ class Structure(_Errors):
     equation: str  # for the model's display
     unit: str | None = None  # the column whose groups are independent of one another
     details: tuple[str, ...] = ("spearman", "kendall")  # parameters that the summary leaves out
+    notes: tuple[str, ...] = ()  # what it made of the data
+    settled: ProbitDependence | None = None  # its specification, if it filled in a default from the data
 
     def __init__(self, margins: Margins) -> None:
         super().__init__(margins)
@@ -155,6 +157,26 @@ class Structure(_Errors):
     ) -> Floats:
         """`survival` given the effects of each row's groups."""
         return cdf(-e - sum(effects.values(), np.zeros((1, 1)))[:, :, None])
+
+    def effect_distribution(self, parameters: Parameters, values: Vector) -> Matrix:
+        """The share of all groups whose effect is at most each of `values`, by draw."""
+        raise NotImplementedError(
+            "This model has no single frailty. Use dependence=pic.DirichletFrailty(...)."
+        )
+
+    def cluster_evidence(self, priors: Mapping[str, Any], parameters: Parameters) -> Any:
+        """The `Evidence` for group effects, from draws of the posterior in their order."""
+        raise NotImplementedError(
+            "This model has no test of clusters. Use dependence=pic.SpikeSlabFrailty(...)."
+        )
+
+    def footing(self) -> dict[str, Any]:
+        """What its likelihood scores beside the event times."""
+        return {}
+
+    def regroup(self, parameters: Parameters, rng: np.random.Generator) -> Index | None:
+        """If it models the groups' sizes, the fitted rows that make up a new study at this one draw."""
+        return None
 
     def marginal_coefficients(self, parameters: Parameters) -> Floats:
         """`beta_marginal`, in the shape that `dims` gives it."""

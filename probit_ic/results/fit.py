@@ -14,6 +14,7 @@ import pandas as pd
 
 from ..display import Section
 from .categories import Categories
+from .clusters import Clusters
 from .contrast import Contrasts
 from .convergence import Diagnosis
 from .criteria import Criteria
@@ -24,6 +25,7 @@ from .plotting import Plots
 # %% ../../nbs/api/results/fit.ipynb #c5
 class Fit(
     Dependent,
+    Clusters,
     Contrasts,
     Pairwise,
     Categories,

@@ -118,6 +118,10 @@ class SharedFrailty(Structure):
     def draw_effects(self, parameters: Parameters, rng: np.random.Generator) -> dict[str, Matrix]:
         return {str(self.unit): parameters["sigma"][:, None] * self._factor(parameters).draw(rng)}
 
+    def effect_distribution(self, parameters: Parameters, values: Vector) -> Matrix:
+        sigma = parameters["sigma"][:, None]
+        return np.where(sigma > 0, cdf(values / np.where(sigma > 0, sigma, 1)), values >= 0)
+
     def draw_errors(self, parameters: Parameters, rng: np.random.Generator, observed: bool) -> Matrix:
         load = self.loads(parameters)[:, self.design.outcome_codes]
         if not observed:
