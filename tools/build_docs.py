@@ -81,6 +81,8 @@ def write_page(name: str, cells: list[Cell]) -> None:
     if opening is None or cells[0]["cell_type"] != "markdown":
         raise SystemExit(f"{name}: the first cell must be Markdown that opens with '# Title'.")
     front = {"title": opening[1].replace("`", "")} | ({"description": opening[2]} if opening[2] else {})
+    if name.startswith("api/"):  # their code would bury the tutorials and the reference in every search
+        front["search"] = False
     head = {"cell_type": "raw", "metadata": {}, "source": f"---\n{yaml.safe_dump(front)}---"}
     rest = [{**cells[0], "source": cells[0]["source"][opening.end() :]}, *cells[1:]]
     shown = [head, *(part for cell in rest for part in for_readers(cell))]
