@@ -18,10 +18,10 @@ def plot_transforms(table: pd.DataFrame, ax: Axes | None) -> Axes:
     if not names or not {"aic", "converged"} <= set(table.columns):
         raise ValueError("Give values of r, or the table that fit.compare_transforms() returned.")
     ax, table = axes(ax), table.assign(aic=table["aic"] - table["aic"].min())
-    ax.axhspan(0, 3.84, color="0.93", label="not rejected at 5%")
+    ax.axhline(3.84, color="0.6", lw=1, label="rejected at 5% above this line")
     for k, name in enumerate(names):
         best = table.sort_values("aic").drop_duplicates(name).sort_values(name)
-        label = literal(name[2:-1]) if name != "r" else None
+        label = literal(name) if name != "r" else None
         ax.plot(best[name], best["aic"], marker="o", color=colour(k), linestyle=dashes(k), label=label)
         ax.plot(best[name], best["aic"].mask(best["converged"]), "kx", markersize=12)
     ax.set(xlabel="r (0: proportional hazards; 1: proportional odds)", ylabel="AIC above the best")

@@ -195,6 +195,4 @@ def estimate(layout: Layout, covariance: str, plan: Resampling) -> Estimate:
     point |= {"_levels": levels[None], "_knots": knots[None], "_nodes": np.array([top.nodes])}
     problems = (*troubles(layout, problem, top), *_loose(layout, problem, point, root, se))
     label = "profile likelihood" if covariance == "model" else covariance
-    return Estimate(
-        point, se, draws, top.point.value, problem.finite, problem.units.count, label, problems, slopes
-    )
+    return Estimate(point, se, draws, top.point.value, problem.finite, layout.units, label, problems, slopes)

@@ -7,6 +7,7 @@ __all__ = ['Layout']
 
 # %% ../../nbs/api/transformation/layout.ipynb #c2
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -27,11 +28,22 @@ def _whitening(x: Matrix) -> Matrix:
     return np.linalg.inv(root * np.sign(root.diagonal())[:, None])
 
 
+class _Arrays(NamedTuple):
+    """The part of a design that a fit needs. Unlike a design, it can be sent to another process."""
+
+    left: Vector
+    right: Vector
+    x: Matrix
+    terms: tuple[str, ...]
+    outcome_codes: Index
+
+
 class _Columns:
     def __init__(
         self, design: Design, share: Sequence[str], subject: str | None, visits: Visits | None
     ) -> None:
-        self.design, self.visits = design, visits
+        self.design = _Arrays(design.left, design.right, design.x, design.terms, design.outcome_codes)
+        self.visits = visits
         self.unit = np.arange(len(design)) if subject is None else design.groups[subject].codes
         self.units = int(self.unit.max()) + 1
         self.baseline_of, self.set_of = blocks(design, share)

@@ -64,7 +64,7 @@ class Units:
     def _centre(self, state: Matrix) -> Floats:
         """Move `modes` to the posterior modes, and return the precisions there."""
         loads, first = state[:, 2:], self.starts[:-1]
-        reach = np.maximum.reduceat(np.linalg.norm(loads, axis=1), first)
+        reach = np.maximum.reduceat(np.linalg.norm(loads, axis=1) * np.maximum(self.shapes[:, 1], 1), first)
         for _ in range(50):
             found = self.run(state, Rule(self.modes[:, None], np.zeros((self.count, 1))))
             slope = np.add.reduceat(found.slopes[:, :2].sum(1)[:, None] * loads, first) - self.modes

@@ -6,6 +6,7 @@
 __all__ = ['TransformationModel']
 
 # %% ../../nbs/api/transformation/model.ipynb #c2
+import re
 from collections.abc import Mapping, Sequence
 from itertools import combinations
 from typing import Any
@@ -21,6 +22,7 @@ from ..display import Section
 from ..errors import DataError, warn
 from ..models.base import Model
 from ..models.survival import shared_parts
+from ..numerics.kernel import Index
 from ..samplers.likelihood import Estimate, Resampling
 from .inference import estimate
 from .layout import Layout
@@ -45,6 +47,11 @@ def _transforms(transform: Any, outcomes: list[Any]) -> list[Transform]:
 
 def _random_slopes(random: str, design: Design) -> list[int]:
     """The terms of the formula that `random` gives a slope."""
+    if re.search(r"(^|[+~])\s*0\s*(\+|$)|-\s*1\s*(\+|$)|\|", random):
+        raise ValueError(
+            f"random= always has an intercept, and its groups are those of subject=. Write '1 + dose' for a slope, or "
+            f"None for no effects, not {random!r}."
+        )
     strangers = [name for name in Terms(random).columns if name not in design.covariates.columns]
     terms = () if strangers else Covariates(random, design.table).terms
     if strangers := strangers or [term for term in terms if term not in design.terms]:
@@ -103,8 +110,13 @@ class _Described(Tables):
         if layout.visits is not None:
             self._dims["alpha"], self._coords["visit_term"] = ("visit_term",), layout.visit_terms
 
+    def _lost(self) -> Index:
+        """The rows that say something of their event, and yet have no part in step two."""
+        informative = (self._design.left > 0) | np.isfinite(self._design.right)
+        return np.setdiff1d(np.flatnonzero(informative), self._layout.rows)
+
     def _visit_notes(self) -> tuple[str, ...]:
-        layout, design = self._layout, self._design
+        layout = self._layout
         if layout.visits is None or layout.intensity is None:
             return ()
         notes, absent = list(layout.visits.notes), layout.visits.counts[layout.unit] == 0
@@ -112,7 +124,7 @@ class _Described(Tables):
             notes.append(
                 "Subjects with no visit count in the model of the visits, and not in that of the events."
             )
-        if lost := int((absent & ((design.left > 0) | np.isfinite(design.right))).sum()):
+        if lost := self._lost().size:
             notes.append(
                 f"{lost:,} rows that say something of their event are left out: their subjects made no visit, and "
                 "so have no latent value. To use them, leave out visits=."
@@ -123,6 +135,17 @@ class _Described(Tables):
                 "The earliest visits are by subjects who left before others came, so their u is rough."
             )
         return tuple(notes)
+
+    def _footing(self) -> dict[str, Any]:
+        layout = self._layout
+        footing = {
+            "a baseline of free steps, which AIC does not count": layout.baseline_of[
+                self._design.outcome_codes
+            ]
+        }
+        if (lost := self._lost()).size:
+            footing["only the subjects who made a visit"] = lost
+        return super()._footing() | footing
 
     def _structure(self) -> list[Section]:
         layout, keywords = self._layout, self._keywords

@@ -106,6 +106,9 @@ def _newton_target(model: _Quadratic) -> tuple[Vector, float]:
     return x, gain
 
 # %% ../../nbs/api/transformation/newton.ipynb #c9
+_ITERATIONS = 200
+
+
 class Top(NamedTuple):
     """The end of a climb."""
 
@@ -127,14 +130,14 @@ def _search(problem: Problem, point: Point, target: Vector, rule: Rule | int) ->
     return point, 0.0
 
 
-def _climb(problem: Problem, start: Vector, nodes: int, em_steps: int, iterations: int = 200) -> Top:
+def _climb(problem: Problem, start: Vector, nodes: int, em_steps: int) -> Top:
     point = problem.evaluate(start, nodes)
     history, damping, held = [point.value], 1e-12, False
     # Beyond d = 1, a Box-Cox transformation has no frailty, and so no EM algorithm.
     for _ in range(em_steps if problem.units.shapes[:, 1].max() <= 1 else 0):
         point = _search(problem, point, em_step(problem, point), nodes)[0]
         history.append(point.value)
-    for _ in range(iterations):
+    for _ in range(_ITERATIONS):
         try:
             target, gain = _newton_target(_Quadratic(problem, point, damping))
         except _NotConcave:

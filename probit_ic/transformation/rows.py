@@ -24,7 +24,7 @@ def row_terms(lower: float, upper: float, r: float, d: float) -> tuple[float, fl
     if upper < math.inf and after - before < 700:
         m = -math.expm1(before - after)
         odds = (1.0 - m) / m
-    if not (m > 1e-140 and before < 1e100):
+    if not (m > 1e-100 and before < 1e30):
         return -math.inf, 0.0, 0.0, 0.0, 0.0
     a = -h_a / m
     if odds == 0:
