@@ -1751,6 +1751,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '', 'doc_host': '', 'git_url
                                                                                                              'probit_ic/transformation/likelihood.py'),
                                                      'probit_ic.transformation.likelihood.Problem.information': ( 'api/transformation/likelihood.html#problem.information',
                                                                                                                   'probit_ic/transformation/likelihood.py'),
+                                                     'probit_ic.transformation.likelihood.Problem.runaway': ( 'api/transformation/likelihood.html#problem.runaway',
+                                                                                                              'probit_ic/transformation/likelihood.py'),
                                                      'probit_ic.transformation.likelihood.Problem.spread': ( 'api/transformation/likelihood.html#problem.spread',
                                                                                                              'probit_ic/transformation/likelihood.py'),
                                                      'probit_ic.transformation.likelihood.Problem.start': ( 'api/transformation/likelihood.html#problem.start',

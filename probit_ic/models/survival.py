@@ -53,6 +53,7 @@ class SurvivalModel(Model):
     """The base of the families that model event times."""
 
     _jumps: Vector | None = None  # for a survival curve made of steps, where it may step
+    _error_scale = 1.0  # roughly, the spread of the error that the linear predictor competes with
 
     def _survival(self, parameters: Parameters, rows: NewRows, times: Matrix) -> Floats:
         """P(T > t) by draw, row and time."""

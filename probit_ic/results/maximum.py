@@ -104,8 +104,9 @@ def unbounded(model: Any, estimate: Estimate) -> tuple[str, ...]:
     dims = model._dims.get("beta", ()) if hasattr(model, "_survival") else ()
     if dims[-1:] != ("term",) or list(model._coords["term"]) != list(model._design.terms):
         return ()
-    sizes = np.fmax(estimate.se["beta"], np.abs(estimate.point["beta"])) * model._design.x.std(0)
-    loose = (estimate.se["beta"] * model._design.x.std(0) > 2) & (sizes > 10)
+    spread = model._design.x.std(0) / model._error_scale
+    sizes = np.fmax(estimate.se["beta"], np.abs(estimate.point["beta"])) * spread
+    loose = (estimate.se["beta"] * spread > 2) & (sizes > 10)
     names = [label for label, flag in flatten(model, {"beta": loose}, ["beta"]).items() if flag[0]]
     remedy = "Merge levels, drop the term, or use fit(), whose prior keeps it finite."
     remedy = remedy if model._slots() else "Merge levels, or drop the term."

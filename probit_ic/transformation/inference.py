@@ -111,7 +111,7 @@ def _refit(layout: Layout, start: Vector, nodes: int, knots: Index, weights: Vec
     x = problem.start()
     x[: problem.terms] = start
     top = maximum(problem, x, nodes)
-    runaway = np.abs(problem.x @ (top.point.x[: problem.terms] - start)).max() > 15
+    runaway = np.abs(problem.x @ (top.point.x[: problem.terms] - start)).max() > 15 * problem.scale
     if not top.converged or runaway or (intensity is not None and not intensity.bounded):
         return None
     own = np.split(layout.steps.until[knots], np.searchsorted(knots, layout.steps.edges[1:-1]))
@@ -126,9 +126,9 @@ def troubles(layout: Layout, problem: Problem, top: Top) -> list[str]:
     found = []
     if not top.converged:
         found.append("The search for the maximum did not converge. Use fewer terms or fewer random effects.")
-    if np.linalg.norm(problem.factor(top.point.x)) > 10 * max(1, layout.shapes[:, 0].max()):
+    if problem.runaway(top.point.x):
         found.append(
-            "The estimate of sigma is infinite: a subject's rows agree almost exactly. Look for rows that are "
+            "The estimate of sigma is infinite, or nearly: a subject's rows agree too well. Look for rows that are "
             "copies, or pass random=None and covariance='sandwich'."
         )
     elif top.error > max(0.05, 5e-5 * problem.units.count):
@@ -146,7 +146,7 @@ def _loose(layout: Layout, problem: Problem, point: Parameters, root: Matrix, se
     found = []
     if layout.intensity is not None:
         sizes = np.array([se["beta_u"], np.fmax(se["beta_u"], np.abs(point["beta_u"]))]) * layout.intensity.sd
-        if ((sizes[0] > 2) & (sizes[1] > 10)).any():
+        if ((sizes[0] > 2 * problem.scale) & (sizes[1] > 10 * problem.scale)).any():
             found.append(
                 "The estimate of beta_u is infinite: the rate of visits separates early events from late. "
                 "Pass share='coefficients', or leave out visits=."

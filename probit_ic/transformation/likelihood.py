@@ -103,6 +103,7 @@ class Problem:
         self.steps, self.units, self.x, self.z = steps, units, x, z
         self.triangle = np.tril_indices(units.effects)
         self.terms = x.shape[1]
+        self.scale = max(1.0, float(units.shapes[:, 0].max()))  # of the error, and so of a large effect
         self.finite = self.terms + self.triangle[0].size  # the parameters before the levels
 
     def factor(self, x: Floats) -> Floats:
@@ -110,6 +111,10 @@ class Problem:
         factor = np.zeros((*x.shape[:-1], self.units.effects, self.units.effects))
         factor[..., self.triangle[0], self.triangle[1]] = x[..., self.terms : self.finite]
         return factor
+
+    def runaway(self, x: Vector) -> bool:
+        """Whether the random effects dwarf the error."""
+        return bool(np.linalg.norm(self.factor(x)) > 10 * self.scale)
 
     def spread(self, x: Vector, ends: tuple[float, float] = (0.0, 0.0)) -> Matrix:
         """The change in the state along `x`; with infinite `ends`, the state at `x`."""

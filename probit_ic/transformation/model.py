@@ -216,6 +216,7 @@ class TransformationModel(_Described):
         checked = None if visits is None else Visits(visits, design, str(subject))
         self._layout = layout = Layout(design, shared, subject, checked, shapes, z)
         self._jumps = np.setdiff1d(np.append(layout.steps.until, layout.steps.last[:, 1]), np.inf)
+        self._error_scale = max(1.0, float(shapes[:, 0].max()))
         self._notes += self._visit_notes()
         self._name_parameters()
         self._keywords = {

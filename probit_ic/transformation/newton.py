@@ -165,7 +165,11 @@ def maximum(problem: Problem, start: Vector | None = None, nodes: int | None = N
     top = _climb(problem, problem.start() if start is None else start, nodes or ladder[0], em_steps=5)
     for finer in [] if nodes else ladder[1:]:
         error = abs(problem.evaluate(top.point.x, finer).value - top.point.value)
-        if error < max(2e-3, 2e-6 * problem.units.count) or finer == ladder[-1]:
+        if (
+            error < max(2e-3, 2e-6 * problem.units.count)
+            or finer == ladder[-1]
+            or problem.runaway(top.point.x)
+        ):
             return top._replace(error=error)
         top = _climb(problem, top.point.x, finer, em_steps=0)
     return top
