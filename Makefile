@@ -37,3 +37,8 @@ $(VENV)/.base: pyproject.toml | $(BIN)/python
 $(VENV)/.%: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable ".[$*]"
 	touch $@ $(VENV)/.base
+
+.venv-peers: benchmarks/peers.txt  ## The environment of the software that the benchmarks compare with
+	$(PYTHON) -m venv $@
+	$@/bin/python -m pip install --quiet --requirement $<
+	touch $@

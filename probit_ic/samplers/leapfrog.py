@@ -84,8 +84,8 @@ def _transitions(
                 level = log_density(position, gradient, data)
             for i in range(moving):
                 momentum[i] = rng.standard_normal()
-            careful = rng.random() < 1 / 12
-            step = pace[0] * (0.8 + 0.4 * rng.random()) * (0.35 if careful else 1.0)
+            careful = rng.random() < 1 / 4
+            step = pace[0] * (0.8 + 0.4 * rng.random()) * (0.5 if careful else 1.0)
             steps = min(int(motion.duration * (0.6 + 0.8 * rng.random()) / step + rng.random()), _MOST_STEPS)
             energy = 0.5 * dot(momentum, momentum) - level
             trial, slope, reached, error = position.copy(), gradient.copy(), level, 0.0
@@ -104,9 +104,9 @@ def _transitions(
                 gradient, level = slope, reached
                 for i in range(moving):
                     position[i] = trial[i]
-            if adapt and (acceptance < 0.5 or not careful):
+            if adapt:
                 pace[1] += 1
-                pace[0] *= math.exp((acceptance - 0.85) * 4.0 / (pace[1] + 3.0) ** 0.75)
+                pace[0] *= math.exp((acceptance - 0.88) * 4.0 / (pace[1] + 3.0) ** 0.75)
             stats[draw, 1] += acceptance / motion.repeats
         stats[draw, 0] = level
         for i in range(recorded.size):

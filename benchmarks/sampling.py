@@ -1,0 +1,147 @@
+"""Effective draws per CPU second, beside nutpie, NumPyro and the published sampler, on one posterior.
+
+    make .venv-peers
+    python benchmarks/sampling.py --rows 500 5000
+
+The figure is the smallest bulk ESS over the coefficients, any sigma or correlations, and each survival
+curve at three times. Warm-up counts and compilation does not. Our time is that of the whole `fit()`, with
+its search for the mode and its convergence checks; the peers' is their sampling alone.
+"""
+
+import argparse
+import os
+import pickle
+import subprocess
+import tempfile
+import time
+import warnings
+from pathlib import Path
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+import numpy as np
+import pandas as pd
+from scipy import linalg
+
+import probit_ic as pic
+from probit_ic.probit.chart import positive_coordinates
+from probit_ic.probit.rows import latent_ends
+from probit_ic.results.convergence import mixing
+
+PEERS = os.environ.get("PROBIT_IC_PEERS", ".venv-peers/bin/python")
+DESIGNS = {
+    "independent": lambda rows: pic.simulate.independent(rows, random_seed=0),
+    "frailty": lambda rows: pic.simulate.clustered(rows // 4, random_seed=0),
+    "unstructured": lambda rows: pic.simulate.multivariate(
+        round(rows / 3), correlation=[[1, 0.3, 0.6], [0.3, 1, 0], [0.6, 0, 1]], random_seed=0
+    ),
+}
+
+
+def monitored(simulation, model, parameters):
+    """The quantities whose effective size is measured, by draw."""
+    curve, count = simulation.survival, len(parameters["beta"])
+    survival = model._survival(parameters, model._design.new_rows(curve), curve[["time"]].to_numpy())
+    parts = [survival, *(parameters[name] for name in ("beta", "sigma", "rho") if name in parameters)]
+    return np.hstack([part.reshape(count, -1) for part in parts])
+
+
+def as_problem(kind, model, sampler):
+    """The posterior as plain arrays: each latent end is a matrix times the natural vector."""
+    chart, rows, size = sampler.data.chart, sampler.data.rows, model._margins.size
+    lower, upper = np.array([latent_ends(unit, rows)[:2] for unit in np.eye(size)]).transpose(1, 2, 0)
+    block = {"no_lower": np.isinf(lower[:, 0]), "no_upper": np.isinf(upper[:, 0])}
+    block |= {"lower": np.where(np.isinf(lower), 0, lower), "upper": np.where(np.isinf(upper), 0, upper)}
+    if kind == "unstructured":
+        blocks = [{name: part[first:last].copy() for name, part in block.items()} for first, last, _ in rows.runs]
+    else:
+        order = np.argsort(1 * block["no_upper"] - block["no_lower"], kind="stable")
+        block |= {"group": sampler.group} if kind == "frailty" else {}
+        counts = (int(block["no_lower"].sum()), int((~block["no_lower"] & ~block["no_upper"]).sum()))
+        blocks = [{**{name: part[order] for name, part in block.items()}, "counts": counts}]
+    is_gamma = np.isin(np.arange(size), positive_coordinates(chart.starts)) * 1.0
+    sums = is_gamma * (np.searchsorted(chart.starts, np.arange(size), "right") - 1 == np.c_[: chart.starts.size - 1])
+    unanchor, start = np.eye(size), sampler.mode.copy()
+    unanchor[chart.starts[:-1]] -= sums * chart.anchor
+    if kind == "frailty":
+        start[-1] = np.log(sampler.parameters(sampler.mode[None])["sigma"][0])
+    return {
+        "kind": kind,
+        "blocks": blocks,
+        "start": start,
+        "latent": sampler.latent,
+        "unit": chart.unit,
+        "is_gamma": is_gamma,
+        "gamma_sums": sums,
+        "unanchor": unanchor,
+        "intercepts": chart.starts[:-1],
+        "intercept": chart.intercept,
+        "eta": chart.eta,
+        "sigma_sd": model.priors["sigma"].sd if kind == "frailty" else None,
+        "precision": linalg.block_diag(np.zeros((chart.starts[-1],) * 2), *chart.precision),
+    }
+
+
+def peer_runs(kind, model, chains, draws):
+    """Each peer's name, CPU seconds and parameters."""
+    sampler = model._sampler("auto")
+    for peer in ("nutpie", "numpyro"):
+        with tempfile.TemporaryDirectory() as folder:
+            path = Path(folder, "exchange")
+            path.write_bytes(pickle.dumps((as_problem(kind, model, sampler), chains, draws)))
+            subprocess.run([PEERS, Path(__file__).with_name("peer_models.py"), peer, path], check=True)
+            for name, seconds, theta in pickle.loads(path.read_bytes()):
+                theta = np.reshape(theta, (chains * draws, -1))
+                if kind == "frailty":
+                    loads = np.exp(theta[:, -1:])
+                    margins = model._margins.parameters(sampler.natural(theta, np.hypot(1, loads)))
+                    yield name, seconds, model._errors.describe(margins, loads)
+                else:
+                    yield name, seconds, sampler.parameters(theta)
+
+
+def timed_fit(model, **options):
+    model.fit(**{**options, "draws": 10, "tune": 10}, progressbar=False)  # loads or compiles the kernels
+    began = time.process_time()
+    fit = model.fit(**options, random_seed=0, cores=1, progressbar=False)
+    return time.process_time() - began, fit
+
+
+def compare(kind, rows, chains, draws):
+    simulation = DESIGNS[kind](rows)
+    model = simulation.model()
+    seconds, fit = timed_fit(model, chains=chains, draws=draws)
+    runs = [("probit_ic", seconds, fit._draws), *peer_runs(kind, model, chains, draws)]
+    if rows <= 1000:  # beyond that it does not converge in any reasonable time
+        seconds, slow = timed_fit(model, chains=chains, draws=20 * draws, sampler="published")
+        runs.append(("published sampler", seconds, slow._draws))
+    ours, table = monitored(simulation, model, fit._draws), {}
+    for name, seconds, parameters in runs:
+        values = monitored(simulation, model, parameters)
+        ess = mixing(dict(enumerate(values.T)), chains)["ess_bulk"].min()
+        shift = np.max(abs(values.mean(0) - ours.mean(0)) / ours.std(0))
+        table[name] = {"CPU s": seconds, "ESS": ess, "ESS/s": ess / seconds, "largest shift (sd)": shift}
+    table = pd.DataFrame(table).T
+    table["our ratio"] = table["ESS/s"].iloc[0] / table["ESS/s"]
+    print(f"\n{kind}, {rows} rows\n{table.round(2).to_string()}")
+
+    sampler, (chain, *_) = fit._running
+    began = time.process_time()
+    passes = sampler.sample(chain.state, chain.rng, 300).stats["n_steps"].sum()
+    each, cost = (time.process_time() - began) / passes / rows, fit._stats["n_steps"].sum() / table["ESS"].iloc[0]
+    print(f"{cost:.1f} passes for an effective draw after warm-up; {each * 1e9:.0f} ns a row for a pass", flush=True)
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("--models", nargs="+", default=list(DESIGNS), choices=list(DESIGNS))
+    parser.add_argument("--rows", nargs="+", type=int, default=[500])
+    parser.add_argument("--chains", type=int, default=4)
+    parser.add_argument("--draws", type=int, default=1000)
+    arguments = parser.parse_args()
+    if not Path(PEERS).exists():
+        parser.error(f"{PEERS} does not exist. Run `make .venv-peers`, or set PROBIT_IC_PEERS to the peers' Python.")
+    warnings.simplefilter("ignore", pic.ConvergenceWarning)
+    for rows in arguments.rows:
+        for kind in arguments.models:
+            compare(kind, rows, arguments.chains, arguments.draws)
