@@ -41,7 +41,9 @@ def split_likelihood(xp, block, natural, shift=None):
     if shift is not None:
         upper, lower = upper + shift[: left + inside], lower + shift[left:]
     mass = xp.cdf(upper[left:]) - xp.cdf(lower[:inside])
-    return xp.sum(xp.log(xp.cdf(upper[:left]))) + xp.sum(xp.log(mass)) + xp.sum(xp.log(xp.cdf(-lower[inside:])))
+    return (
+        xp.sum(xp.log(xp.cdf(upper[:left]))) + xp.sum(xp.log(mass)) + xp.sum(xp.log(xp.cdf(-lower[inside:])))
+    )
 
 
 def log_density(xp, problem, theta, z):
@@ -64,7 +66,9 @@ def log_density(xp, problem, theta, z):
             value += sum(xp.log(1 + s**2) / 2 for s in slopes) - (len(blocks) + 1) * xp.log(length)
             shift = sum(s * v for s, v in zip(slopes, carried, strict=True))
             below = xp.cdf(length * (xp.dot(block["lower"], natural) - FAR * block["no_lower"]) - shift)
-            mass = xp.cdf(length * (xp.dot(block["upper"], natural) + FAR * block["no_upper"]) - shift) - below
+            mass = (
+                xp.cdf(length * (xp.dot(block["upper"], natural) + FAR * block["no_upper"]) - shift) - below
+            )
             value += xp.sum(xp.log(mass))
             if j < len(blocks) - 1:
                 subjects = len(block["lower"])
@@ -77,7 +81,9 @@ def run_nutpie(problem, chains, draws):
     import pymc as pm
     import pytensor.tensor as pt
 
-    xp = SimpleNamespace(dot=pt.dot, sum=pt.sum, log=pt.log, exp=pt.exp, sqrt=pt.sqrt, sinh=pt.sinh, softplus=pt.softplus)
+    xp = SimpleNamespace(
+        dot=pt.dot, sum=pt.sum, log=pt.log, exp=pt.exp, sqrt=pt.sqrt, sinh=pt.sinh, softplus=pt.softplus
+    )
     xp.cdf, xp.ppf = lambda x: pt.erfc(-x / np.sqrt(2)) / 2, lambda p: -np.sqrt(2) * pt.erfcinv(2 * p)
     with pm.Model() as model:
         theta = pm.Flat("theta", shape=problem["start"].size)

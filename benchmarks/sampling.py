@@ -53,14 +53,18 @@ def as_problem(kind, model, sampler):
     block = {"no_lower": np.isinf(lower[:, 0]), "no_upper": np.isinf(upper[:, 0])}
     block |= {"lower": np.where(np.isinf(lower), 0, lower), "upper": np.where(np.isinf(upper), 0, upper)}
     if kind == "unstructured":
-        blocks = [{name: part[first:last].copy() for name, part in block.items()} for first, last, _ in rows.runs]
+        blocks = [
+            {name: part[first:last].copy() for name, part in block.items()} for first, last, _ in rows.runs
+        ]
     else:
         order = np.argsort(1 * block["no_upper"] - block["no_lower"], kind="stable")
         block |= {"group": sampler.group} if kind == "frailty" else {}
         counts = (int(block["no_lower"].sum()), int((~block["no_lower"] & ~block["no_upper"]).sum()))
         blocks = [{**{name: part[order] for name, part in block.items()}, "counts": counts}]
     is_gamma = np.isin(np.arange(size), positive_coordinates(chart.starts)) * 1.0
-    sums = is_gamma * (np.searchsorted(chart.starts, np.arange(size), "right") - 1 == np.c_[: chart.starts.size - 1])
+    sums = is_gamma * (
+        np.searchsorted(chart.starts, np.arange(size), "right") - 1 == np.c_[: chart.starts.size - 1]
+    )
     unanchor, start = np.eye(size), sampler.mode.copy()
     unanchor[chart.starts[:-1]] -= sums * chart.anchor
     if kind == "frailty":
@@ -128,19 +132,29 @@ def compare(kind, rows, chains, draws):
     sampler, (chain, *_) = fit._running
     began = time.process_time()
     passes = sampler.sample(chain.state, chain.rng, 300).stats["n_steps"].sum()
-    each, cost = (time.process_time() - began) / passes / rows, fit._stats["n_steps"].sum() / table["ESS"].iloc[0]
-    print(f"{cost:.1f} passes for an effective draw after warm-up; {each * 1e9:.0f} ns a row for a pass", flush=True)
+    each, cost = (
+        (time.process_time() - began) / passes / rows,
+        fit._stats["n_steps"].sum() / table["ESS"].iloc[0],
+    )
+    print(
+        f"{cost:.1f} passes for an effective draw after warm-up; {each * 1e9:.0f} ns a row for a pass",
+        flush=True,
+    )
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
     parser.add_argument("--models", nargs="+", default=list(DESIGNS), choices=list(DESIGNS))
     parser.add_argument("--rows", nargs="+", type=int, default=[500])
     parser.add_argument("--chains", type=int, default=4)
     parser.add_argument("--draws", type=int, default=1000)
     arguments = parser.parse_args()
     if not Path(PEERS).exists():
-        parser.error(f"{PEERS} does not exist. Run `make .venv-peers`, or set PROBIT_IC_PEERS to the peers' Python.")
+        parser.error(
+            f"{PEERS} does not exist. Run `make .venv-peers`, or set PROBIT_IC_PEERS to the peers' Python."
+        )
     warnings.simplefilter("ignore", pic.ConvergenceWarning)
     for rows in arguments.rows:
         for kind in arguments.models:

@@ -35,12 +35,15 @@ SMALL = {
     "independent": lambda: small_model(pic.simulate.independent(40, random_seed=0)),
     "shared baseline": lambda: small_model(events(), dependence=None, share="baseline"),
     "shared coefficients": lambda: small_model(events(), share="coefficients"),
-    "clusters": lambda: small_model(pic.simulate.clustered(12, [1, 2, 3, 6] * 3, random_seed=0), {"sigma": pic.HalfNormal(1)}),
+    "clusters": lambda: small_model(
+        pic.simulate.clustered(12, [1, 2, 3, 6] * 3, random_seed=0), {"sigma": pic.HalfNormal(1)}
+    ),
     "events": lambda: small_model(events(), {"sigma2": pic.InverseGamma(3, 2)}),
-    "loadings": lambda: small_model(events(loadings=[1, -1, 1]), {"sigma": pic.HalfNormal(0.7)}),
+    "loadings": lambda: small_model(events(sigma=2, loadings=[1, -1, 1]), {"sigma": pic.HalfNormal(0.7)}),
     "loadings, printed prior": lambda: small_model(
         events(loadings=[1, -1, 1]), {"sigma2": pic.InverseGamma(5, 3), "loading": pic.Normal(0, 1)}
     ),
+    "two loadings": lambda: small_model(events(sigma=2, loadings=[1, -1]), {"sigma": pic.HalfNormal(0.7)}),
     "marginally uniform": lambda: small_model(events(correlation=ZHANG), {"corr": pic.MarginalUniform()}),
     "LKJ": lambda: small_model(events(correlation=ZHANG), {"corr": pic.LKJ(2)}),
 }
@@ -68,7 +71,9 @@ def test_two_outcomes_have_one_correlation_under_either_structure():
 
 DESIGNS = {
     **{f"sd {sd}": lambda sd=sd: pic.simulate.clustered(sigma=sd, random_seed=0) for sd in (0, 0.5, 2)},
-    "correlation 0.87": lambda: pic.simulate.multivariate(200, correlation=[[1, 0.87], [0.87, 1]], random_seed=0),
+    "correlation 0.87": lambda: pic.simulate.multivariate(
+        200, correlation=[[1, 0.87], [0.87, 1]], random_seed=0
+    ),
     "negative loading": lambda: pic.simulate.multivariate(200, loadings=[1, -1, 2], random_seed=0),
     "ten outcomes": lambda: pic.simulate.multivariate(100, correlation=0.3 + 0.7 * np.eye(10), random_seed=0),
 }
@@ -84,7 +89,9 @@ def test_default_fit_converges_near_the_truth(design):
 
 @no_convergence_warning
 @pytest.mark.parametrize(
-    "dependence", [pic.Frailty("patient"), pic.Frailty("patient", loadings=True), pic.Unstructured("patient")], ids=repr
+    "dependence",
+    [pic.Frailty("patient"), pic.Frailty("patient", loadings=True), pic.Unstructured("patient")],
+    ids=repr,
 )
 def test_default_fit_converges_on_pbc(dependence):
     formula = "Interval(left, right) ~ treatment + log(bili)"
@@ -97,9 +104,14 @@ def test_delayed_entry_removes_the_bias_of_truncation():
     x, entry = rng.normal(size=8000), rng.uniform(0, 2, 8000) * (rng.random(8000) < 0.8)
     times = np.exp(rng.normal(size=8000) - 0.7 * x)
     left, right = pic.simulate.censor(times, entry[:, None] + [0, 0.5, 1, 2, 4])
-    data = {name: values[times > entry] for name, values in dict(left=left, right=right, x=x, entry=entry).items()}
+    data = {
+        name: values[times > entry] for name, values in dict(left=left, right=right, x=x, entry=entry).items()
+    }
     proper, naive = (
-        pic.ProbitModel("Interval(left, right) ~ x", data, entry=column).fit_mle().predict_survival({"x": 0}, 1.0).iloc[0]
+        pic.ProbitModel("Interval(left, right) ~ x", data, entry=column)
+        .fit_mle()
+        .predict_survival({"x": 0}, 1.0)
+        .iloc[0]
         for column in ("entry", None)
     )
     assert abs(proper["mean"] - 0.5) < 0.03 and naive["lower"] > 0.6

@@ -7,6 +7,7 @@ __all__ = ['polynomial', 'exp', 'log', 'softplus', 'softplus_inverse']
 
 # %% ../../nbs/api/numerics/elementary.ipynb #c2
 import math
+from typing import Any
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from .kernel import Vector, inlined
 
 # %% ../../nbs/api/numerics/elementary.ipynb #c5
 @inlined
-def polynomial(x: float, coefficients: tuple[float, ...]) -> float:
+def polynomial(x: Any, coefficients: tuple[Any, ...]) -> Any:
     """The polynomial with an even number of `coefficients`, highest power first."""
     square, odd, even = x * x, coefficients[0], coefficients[1]
     for k in range(2, len(coefficients), 2):
@@ -31,8 +32,10 @@ _LN2_REST = -1.904654299957768e-09
 
 
 @inlined
-def exp(x: float) -> float:
-    """The exponential; 0 below -708 and infinite above 709."""
+def exp(x: Any) -> Any:
+    """The exponential, in the precision of `x`; for a double, 0 below -708 and infinite above 709."""
+    if isinstance(x, np.float32):
+        return _single_exp(x)
     shifted = x * (1 / _LN2) + _ROUNDER
     k = shifted - _ROUNDER
     power = np.int64((np.float64(shifted).view(np.int64) + 1023) << 52).view(np.float64)
@@ -47,8 +50,10 @@ _ROUNDER_BITS = int(np.float64(_ROUNDER).view(np.int64))
 
 
 @inlined
-def log(x: float) -> float:
-    """The logarithm of a finite number; minus infinity for anything below 1e-307."""
+def log(x: Any) -> Any:
+    """The logarithm of a finite number, in its precision; minus infinity for a double below 1e-307."""
+    if isinstance(x, np.float32):
+        return _single_log(x)
     bits = np.float64(x).view(np.int64) - _ROOT_HALF
     k = np.int64((bits >> 52) + _ROUNDER_BITS).view(np.float64) - _ROUNDER
     m = np.int64((bits & (2**52 - 1)) + _ROOT_HALF).view(np.float64)
@@ -56,7 +61,30 @@ def log(x: float) -> float:
     value = k * _LN2 + s * polynomial(s * s, _LOG_SERIES) + 0.0 * x  # the last term passes NaN on
     return -math.inf if x < 1e-307 else value
 
-# %% ../../nbs/api/numerics/elementary.ipynb #c14
+# %% ../../nbs/api/numerics/elementary.ipynb #c12
+_SINGLE_EXP, _SINGLE_LOG = (tuple(map(np.float32, series)) for series in (_EXP_SERIES[-8:], _LOG_SERIES[-4:]))
+_SINGLE_ROOT_HALF = np.float32(math.sqrt(0.5)).view(np.int32)
+
+
+@inlined
+def _single_exp(x: Any) -> Any:
+    rounder = np.float32(1.5 * 2**23)
+    shifted = x * np.float32(1 / _LN2) + rounder
+    power = np.int32((np.float32(shifted).view(np.int32) + 127) << 23).view(np.float32)
+    value = polynomial(x - (shifted - rounder) * np.float32(_LN2), _SINGLE_EXP) * power
+    value = np.float32(0) if x < np.float32(-80) else value
+    return np.float32(math.inf) if x > np.float32(88) else value
+
+
+@inlined
+def _single_log(x: Any) -> Any:
+    bits, one = np.int32(np.float32(x).view(np.int32) - _SINGLE_ROOT_HALF), np.float32(1)
+    m = np.int32((bits & (2**23 - 1)) + _SINGLE_ROOT_HALF).view(np.float32)
+    s = (m - one) / (m + one)
+    value = np.float32(np.int32(bits >> 23)) * np.float32(_LN2) + s * polynomial(s * s, _SINGLE_LOG)
+    return np.float32(-math.inf) if x < np.float32(1e-37) else value + np.float32(0) * x
+
+# %% ../../nbs/api/numerics/elementary.ipynb #c17
 @inlined
 def softplus(x: float) -> tuple[float, float]:
     """log(1 + exp(x)) and its derivative, the logistic function."""

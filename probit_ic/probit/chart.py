@@ -126,8 +126,8 @@ def forward(
 ) -> tuple[Vector, Vector, tuple[Vector, Vector]]:
     """The latent intervals at `theta`, and a tape for `backward`."""
     natural = to_natural(theta, scale, chart)
-    lower, upper, points = latent_ends(natural, rows)
-    return lower, upper, (natural, points)
+    lower, upper, slopes = latent_ends(natural, rows)
+    return lower, upper, (natural, slopes)
 
 
 @kernel
@@ -162,7 +162,7 @@ def backward(
 
 # %% ../../nbs/api/probit/chart.ipynb #c11
 class ProbitSampler(Hamiltonian):
-    """The default sampler of a probit model. Its data have a `chart`, and its position starts with the margins."""
+    """A probit model's default sampler. Its data have `chart` and `rows`; its position starts with the margins."""
 
     def __init__(
         self, margins: Margins, data: Any, guess: Vector, latent: int = 0, held: Vector | None = None
@@ -179,6 +179,9 @@ class ProbitSampler(Hamiltonian):
         self.mode[gamma] = softplus_inverse(np.logaddexp(0, theta) * chart.unit[gamma] / unit[gamma])
         self.data = self.data._replace(chart=chart._replace(unit=unit))
         self.locate()
+
+    def data_for_chains(self) -> Any:
+        return self.data._replace(rows=self.data.rows._replace(single=True))
 
     def natural(self, values: Matrix, scale: Matrix | None = None) -> Matrix:
         """`to_natural` for each row of `values`, with each draw's scale by outcome."""

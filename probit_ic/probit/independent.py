@@ -12,7 +12,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..numerics.kernel import Index, Matrix, Vector, dot, kernel
-from ..numerics.normal import draw_truncated, intervals, log_interval
+from ..numerics.normal import draw_truncated, log_interval
+from ..numerics.single import intervals_in
 from probit_ic.probit.chart import (
     Chart,
     ProbitSampler,
@@ -68,7 +69,7 @@ def weighted_intervals(
     lower: Vector, upper: Vector, rows: Rows, weights: Vector
 ) -> tuple[float, Vector, Vector]:
     """The weighted sum of the intervals' log probabilities, and its derivatives in their ends."""
-    value, d_lower, d_upper = intervals(lower, upper, rows.exact)
+    value, d_lower, d_upper = intervals_in(rows.single, lower, upper, rows.exact)
     for i in range(weights.size):
         absent = weights[i] == 0
         value[i] = 0.0 if absent else value[i]
@@ -139,9 +140,9 @@ class _SplineLikelihood(Likelihood):
 
     def evaluate(self, x: Vector, weights: Vector) -> tuple[float, Vector]:
         (rows, merged), gradient = self.merged.weighted(weights), np.empty(x.size)
-        lower, upper, points = latent_ends(x * self.unit, rows)
+        lower, upper, slopes = latent_ends(x * self.unit, rows)
         value, d_lower, d_upper = weighted_intervals(lower, upper, rows, merged)
-        return value + pull_back(d_lower, d_upper, points, rows, gradient), gradient * self.unit
+        return value + pull_back(d_lower, d_upper, slopes, rows, gradient), gradient * self.unit
 
     def parameters(self, values: Matrix) -> Parameters:
         return self.margins.parameters(values * self.unit)

@@ -6,7 +6,6 @@
 __all__ = ['Rows', 'arrange', 'arrange_fitted', 'latent_ends', 'pull_back']
 
 # %% ../../nbs/api/probit/rows.ipynb #c2
-import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,51 +21,60 @@ class Rows(NamedTuple):
     x: Matrix  # centred covariates, a row for each term
     runs: Index  # for each outcome: its first row, the row after its last, and where its coefficients start
     starts: Index  # where each baseline starts in the natural vector, and where the last one ends
-    splines: Matrix  # the B-splines that are not zero, a column for each point
-    spans: Index  # for each run of points: its first, the one after its last, and which B-splines it uses
-    lower: Any  # each row's two points; unsigned, which spares the check for a negative index
-    upper: Any
+    unbounded: (
+        Matrix  # for the lower and the upper ends: infinity, with its sign, where the end is open, else 0
+    )
+    spans: Index  # for each: its first end, the one after its last, their kind, and its three B-splines
+    splines: Matrix  # their values, a row for each end
+    owners: Any  # each end's row, or its number among the exact rows; unsigned, which spares a check
     exact: Mask
-    slopes: Index  # the point of each exact row's slope
-    slope_weights: Vector
+    slope_weights: Vector  # of each exact row
+    single: bool = False  # whether normal probabilities may be found in single precision
 
 
-def _points(margins: Margins, baseline: Index, left: Vector, right: Vector) -> tuple[Matrix, Index, Index]:
-    """The `splines` and `spans` of these rows, and each row's points: its two ends and its slope."""
-    slots = max(basis.spline.degree for basis in margins.bases) + 1
-    columns: list[Index] = [np.zeros((2, slots), int)]
-    values: list[Matrix] = [np.zeros((2, slots))]
-    times = np.array([left, right, np.where(left == right, left, 0)])
-    points = np.isinf(times).astype(np.int64)
-    for b, basis in enumerate(margins.bases):
-        for slope in (False, True):
-            wanted = (
-                (times > 0) & np.isfinite(times) & (baseline == b) & ((np.arange(3) == 2) == slope)[:, None]
+def _spans(margins: Margins, baseline: Index, left: Vector, right: Vector) -> tuple[Index, Matrix, Any]:
+    """The `spans`, `splines` and `owners` of these rows."""
+    keys, splines, owners, exact = [], [], [], left == right
+    for kind, (times, own) in enumerate(
+        [(left, baseline), (right, baseline), (left[exact], baseline[exact])]
+    ):
+        for b, basis in enumerate(margins.bases):
+            rows = np.flatnonzero((times > 0) & np.isfinite(times) & (own == b))
+            columns, values = (
+                np.pad(part, [(0, 0), (0, -part.shape[1] % 3)])
+                for part in basis.local(times[rows], kind == 2)
             )
-            distinct, which = np.unique(times[wanted], return_inverse=True)
-            points[wanted] = sum(map(len, values)) + which
-            own, value = (
-                np.pad(part, [(0, 0), (0, slots - part.shape[1])]) for part in basis.local(distinct, slope)
-            )
-            columns.append(margins.starts[b] + own)
-            values.append(value)
-    used = np.concatenate(columns)
-    edges = np.flatnonzero(np.r_[True, np.diff(used, axis=0).any(1), True])
-    return np.concatenate(values).T.copy(), np.column_stack([edges[:-1], edges[1:], used[edges[:-1]]]), points
+            order = np.lexsort(columns.T)
+            for k in range(0, columns.shape[1], 3):
+                keys.append(
+                    np.column_stack([np.full(rows.size, kind), margins.starts[b] + columns[order, k : k + 3]])
+                )
+                splines.append(values[order, k : k + 3])
+                owners.append(rows[order].astype(np.uint32))
+    key = np.concatenate(keys)
+    edges = np.flatnonzero(np.r_[True, np.diff(key, axis=0).any(1), True])
+    return (
+        np.column_stack([edges[:-1], edges[1:], key[edges[:-1]]]),
+        np.concatenate(splines),
+        np.concatenate(owners),
+    )
 
 
 def arrange(margins: Margins, outcome: Index, left: Vector, right: Vector, x: Matrix) -> Rows:
     """`Rows` for intervals in order of `outcome`."""
-    splines, spans, (lower, upper, slopes) = _points(margins, margins.baseline_of[outcome], left, right)
     edges = np.searchsorted(outcome, np.arange(margins.design.n_outcomes + 1))
     runs = np.column_stack(
         [edges[:-1], edges[1:], margins.starts[-1] + margins.terms * margins.coefficients_of]
     )
-    exact, ends = left == right, (lower.astype(np.uint32), upper.astype(np.uint32))
-    centred = np.ascontiguousarray((x - margins.centre).T)
-    return Rows(
-        centred, runs, margins.starts, splines, spans, *ends, exact, slopes[exact], np.ones(exact.sum())
+    unbounded, exact = (
+        np.array([np.where(left > 0, 0, -np.inf), np.where(right < np.inf, 0, np.inf)]),
+        left == right,
     )
+    centred, spans = (
+        np.ascontiguousarray((x - margins.centre).T),
+        _spans(margins, margins.baseline_of[outcome], left, right),
+    )
+    return Rows(centred, runs, margins.starts, unbounded, *spans, exact, np.ones(exact.sum()))
 
 
 def arrange_fitted(margins: Margins, order: Index) -> Rows:
@@ -79,51 +87,67 @@ def arrange_fitted(margins: Margins, order: Index) -> Rows:
 # %% ../../nbs/api/probit/rows.ipynb #c7
 @kernel
 def latent_ends(natural: Vector, rows: Rows) -> tuple[Vector, Vector, Vector]:
-    """Each row's latent interval, and the baseline at the points."""
+    """Each row's latent interval, and the baseline's slope at each exact time."""
     running = natural.copy()
     for b in range(rows.starts.size - 1):
         for k in range(rows.starts[b] + 1, rows.starts[b + 1]):
             running[k] += running[k - 1]
-    points = np.zeros(rows.splines.shape[1])
-    for s in range(len(rows.spans)):
-        first, last = rows.spans[s, 0], rows.spans[s, 1]
-        for k in range(len(rows.splines)):
-            add_scaled(points[first:last], rows.splines[k, first:last], running[rows.spans[s, 2 + k]])
-    points[0], points[1] = -math.inf, math.inf
-    lower, upper = np.empty(rows.exact.size), np.zeros(rows.exact.size)
+    lower, upper, slopes = (
+        np.empty(rows.exact.size),
+        np.zeros(rows.exact.size),
+        np.zeros(rows.slope_weights.size),
+    )
     for j in range(len(rows.runs)):
         first, last = rows.runs[j, 0], rows.runs[j, 1]
         for k in range(len(rows.x)):
             add_scaled(upper[first:last], rows.x[k, first:last], natural[rows.runs[j, 2] + k])
     for i in range(lower.size):
-        lower[i] = upper[i] + points[rows.lower[i]]
-        upper[i] += points[rows.upper[i]]
-    return lower, upper, points
+        lower[i] = upper[i] + rows.unbounded[0, i]
+        upper[i] += rows.unbounded[1, i]
+    spans, splines, owners, kinds = rows.spans, rows.splines.ravel(), rows.owners, (lower, upper, slopes)
+    for s in range(len(spans)):
+        first, last, ends = spans[s, 0], spans[s, 1], kinds[spans[s, 2]]
+        one, two, three = running[spans[s, 3]], running[spans[s, 4]], running[spans[s, 5]]
+        values, own = splines[3 * first :], owners[first:last]
+        for e in range(own.size):
+            ends[own[e]] += one * values[3 * e] + two * values[3 * e + 1] + three * values[3 * e + 2]
+    return lower, upper, slopes
 
 # %% ../../nbs/api/probit/rows.ipynb #c9
 @kernel
-def pull_back(d_lower: Vector, d_upper: Vector, points: Vector, rows: Rows, gradient: Vector) -> float:
+def pull_back(d_lower: Vector, d_upper: Vector, slopes: Vector, rows: Rows, gradient: Vector) -> float:
     """Write the gradient in the natural vector into `gradient`, and return the sum of the exact rows' log slopes."""
-    d_points, d_both, value = np.zeros(points.size), np.empty(d_lower.size), 0.0
-    for i in range(d_lower.size):
-        d_points[rows.lower[i]] += d_lower[i]
-        d_points[rows.upper[i]] += d_upper[i]
-        d_both[i] = d_lower[i] + d_upper[i]
-    for i in range(rows.slopes.size):
-        if rows.slope_weights[i]:
-            value += rows.slope_weights[i] * log(points[rows.slopes[i]])
-            d_points[rows.slopes[i]] += rows.slope_weights[i] / points[rows.slopes[i]]
+    logs, d_slopes, weights = np.empty(slopes.size), np.empty(slopes.size), rows.slope_weights
+    for i in range(slopes.size):
+        slope = slopes[i] if weights[i] else 1.0
+        logs[i], d_slopes[i] = log(slope), weights[i] / slope
     for k in range(gradient.size):
         gradient[k] = 0.0
     for j in range(len(rows.runs)):
         first, last = rows.runs[j, 0], rows.runs[j, 1]
         for k in range(len(rows.x)):
-            gradient[rows.runs[j, 2] + k] += dot(rows.x[k, first:last], d_both[first:last])
-    for s in range(len(rows.spans)):
-        first, last = rows.spans[s, 0], rows.spans[s, 1]
-        for k in range(len(rows.splines)):
-            gradient[rows.spans[s, 2 + k]] += dot(rows.splines[k, first:last], d_points[first:last])
+            x = rows.x[k, first:last]
+            gradient[rows.runs[j, 2] + k] += dot(x, d_lower[first:last]) + dot(x, d_upper[first:last])
+    spans, splines, owners, kinds = (
+        rows.spans,
+        rows.splines.ravel(),
+        rows.owners,
+        (d_lower, d_upper, d_slopes),
+    )
+    for s in range(len(spans)):
+        first, last, pulls = spans[s, 0], spans[s, 1], kinds[spans[s, 2]]
+        values, own, one, two, three = splines[3 * first :], owners[first:last], 0.0, 0.0, 0.0
+        for e in range(own.size):
+            pull = pulls[own[e]]
+            one, two, three = (
+                one + pull * values[3 * e],
+                two + pull * values[3 * e + 1],
+                three + pull * values[3 * e + 2],
+            )
+        gradient[spans[s, 3]] += one
+        gradient[spans[s, 4]] += two
+        gradient[spans[s, 5]] += three
     for b in range(rows.starts.size - 1):
         for k in range(rows.starts[b + 1] - 1, rows.starts[b], -1):
             gradient[k - 1] += gradient[k]
-    return value
+    return dot(logs, weights)

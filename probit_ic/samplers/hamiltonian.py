@@ -60,7 +60,7 @@ class State:
         else:
             jump = np.mean(np.diff(positions, axis=0) ** 2, axis=0)
             slowest = np.max(4 * spread / (jump + 1e-300) - 1)
-            self.motion = self.motion._replace(repeats=int(np.clip(np.ceil(slowest / 2.5), 1, _MOST_REPEATS)))
+            self.motion = self.motion._replace(repeats=int(np.clip(np.ceil(slowest / 3), 1, _MOST_REPEATS)))
 
 # %% ../../nbs/api/samplers/hamiltonian.ipynb #c10
 class Hamiltonian(Sampler):
@@ -87,6 +87,10 @@ class Hamiltonian(Sampler):
         """The log density and its gradient at a whole position."""
         gradient = np.empty(self.mode.size + self.latent)
         return self.log_density(position, gradient, self.data), gradient
+
+    def data_for_chains(self) -> Any:
+        """The data as the chains use them, which may ask the kernels for speed before their last digits."""
+        return self.data
 
     def _profile(self, dense: Vector) -> tuple[float, Vector]:
         signs = (1, -1) if self.latent else (1,)
@@ -122,7 +126,7 @@ class Hamiltonian(Sampler):
     ) -> tuple[Matrix, Matrix, Matrix]:
         recorded = np.arange(self.mode.size) if adapt else self.recorded
         arguments = (state.position, state.motion, state.pace, adapt, recorded, rng, steps)
-        return transitions(self.log_density, self.refresh, self.data, *arguments)
+        return transitions(self.log_density, self.refresh, self.data_for_chains(), *arguments)
 
     def warm_up(self, state: State, rng: np.random.Generator, steps: int) -> None:
         while steps:

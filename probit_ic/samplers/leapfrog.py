@@ -89,11 +89,12 @@ def _transitions(
             steps = min(int(motion.duration * (0.6 + 0.8 * rng.random()) / step + rng.random()), _MOST_STEPS)
             energy = 0.5 * dot(momentum, momentum) - level
             trial, slope, reached, error = position.copy(), gradient.copy(), level, 0.0
+            kick, drift = math.tan(0.5 * step), math.sin(step)
             for _ in range(max(steps, 1)):
-                _kick(momentum, slope, factor, 0.5 * step)
-                _drift(trial, momentum, factor, step)
+                _kick(momentum, slope, factor, kick)
+                _drift(trial, momentum, factor, drift)
                 reached = log_density(trial, slope, data)
-                _kick(momentum, slope, factor, 0.5 * step)
+                _kick(momentum, slope, factor, kick)
                 stats[draw, 2] += 1
                 error = 0.5 * dot(momentum, momentum) - reached - energy
                 if not error < 1000.0:
@@ -106,7 +107,7 @@ def _transitions(
                     position[i] = trial[i]
             if adapt:
                 pace[1] += 1
-                pace[0] *= math.exp((acceptance - 0.88) * 4.0 / (pace[1] + 3.0) ** 0.75)
+                pace[0] = min(pace[0] * math.exp((acceptance - 0.88) * 4.0 / (pace[1] + 3.0) ** 0.75), 1.5)
             stats[draw, 1] += acceptance / motion.repeats
         stats[draw, 0] = level
         for i in range(recorded.size):

@@ -14,6 +14,7 @@ import numpy as np
 from ...numerics.elementary import log
 from ...numerics.kernel import Index, Matrix, Vector, add_scaled, dot, kernel, total
 from ...numerics.normal import intervals
+from ...numerics.single import intervals_in
 from ..rows import Rows
 
 # %% ../../../nbs/api/probit/frailty/sites.ipynb #c5
@@ -92,7 +93,7 @@ def factor_likelihood(
             shift = load * f[sites.group[i]]
             lower[i] += shift
             upper[i] += shift
-    values, d_lower, d_upper = intervals(lower, upper, rows.exact)
+    values, d_lower, d_upper = intervals_in(rows.single, lower, upper, rows.exact)
     d_f, d_precision, own, d_loads = (
         np.zeros(z.size),
         np.empty(z.size),

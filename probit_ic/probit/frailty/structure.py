@@ -17,8 +17,10 @@ from ...numerics.normal import cdf, draw_truncated
 from ...priors.distributions import Normal
 from ...priors.resolve import Slot
 from .effects import Factor
+from .loadings import DefaultLoadings
 from .prior import draw_sigma, sigma_log_prior, sigma_slots
-from .samplers import DefaultFrailty, PublishedFrailty
+from .published import PublishedFrailty
+from .samplers import DefaultFrailty
 from ..margins import Margins
 from probit_ic.probit.structure import (
     ProbitDependence,
@@ -94,8 +96,11 @@ class SharedFrailty(Structure):
         return sigma_slots()
 
     def sampler(self, name: str, priors: Mapping[str, Any]) -> Sampler:
-        kind = PublishedFrailty if name == "published" else DefaultFrailty
-        return kind(self.margins, priors, self.group, self.free, self.describe)
+        if name == "published":
+            return PublishedFrailty(self.margins, priors, self.group, self.free, self.describe)
+        return (DefaultLoadings if self.free > 1 else DefaultFrailty)(
+            self.margins, priors, self.group, self.describe
+        )
 
     def draw_prior(
         self, priors: Mapping[str, Any], margins: Parameters, rng: np.random.Generator
@@ -155,7 +160,7 @@ class Loadings(SharedFrailty):
         self.coords = {"pair": self.pairs}
 
     def slots(self) -> dict[str, Slot]:
-        return sigma_slots() | {"loading": Slot(None, Normal(0, 10**0.5), (Normal,))}
+        return sigma_slots(1.5) | {"loading": Slot(None, Normal(0, 10**0.5), (Normal,))}
 
     def check_priors(self, priors: Mapping[str, Any]) -> None:
         if "sigma2" in priors and "loading" not in priors:
