@@ -105,7 +105,8 @@ def test_delayed_entry_removes_the_bias_of_truncation():
     times = np.exp(rng.normal(size=8000) - 0.7 * x)
     left, right = pic.simulate.censor(times, entry[:, None] + [0, 0.5, 1, 2, 4])
     data = {
-        name: values[times > entry] for name, values in dict(left=left, right=right, x=x, entry=entry).items()
+        name: values[times > entry]
+        for name, values in {"left": left, "right": right, "x": x, "entry": entry}.items()
     }
     proper, naive = (
         pic.ProbitModel("Interval(left, right) ~ x", data, entry=column)

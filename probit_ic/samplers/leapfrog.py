@@ -126,7 +126,9 @@ def _compile(loop: Any, data: Any, others: tuple[Any, ...], modules: tuple[str, 
     types, vector = numba.types, numba.float64[::1]
     log_density = types.FunctionType(numba.float64(vector, vector, data))
     refresh = types.FunctionType(types.none(vector, data, numba.typeof(np.random.default_rng(0))))
-    compiled = compile_function(loop, [(log_density, refresh, data, *others)], uses=modules)
+    # The bare entry point, because numba's dispatch confuses named tuples of different modules that look alike.
+    signature = (log_density, refresh, data, *others)
+    compiled = compile_function(loop, [signature], uses=modules).get_overload(signature)
     return compiled, compile_function(_no_refresh, uses=modules)
 
 

@@ -67,7 +67,7 @@ def _log_weights(
         for j in range(len(z)):
             for i in range(z.shape[1]):
                 z[j, i] = nodes[k, j]
-        weight = step_through(lower, upper, exact, slopes, lengths, z, np.bool_(False))[0]
+        weight = step_through(lower, upper, exact, slopes, lengths, z, False)[0]
         for i in range(weight.size):
             out[k, i] = weight[i]
     return out
