@@ -14,6 +14,8 @@ from .data.turnbull import turnbull as turnbull
 from .errors import ConvergenceWarning as ConvergenceWarning
 from .errors import DataError as DataError
 from .errors import DataWarning as DataWarning
+from .plots.intervals import plot_intervals as plot_intervals
+from .plots.spline import plot_spline as plot_spline
 from .priors.distributions import Beta as Beta
 from .priors.distributions import Dirichlet as Dirichlet
 from .priors.distributions import Gamma as Gamma

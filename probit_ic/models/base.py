@@ -9,7 +9,7 @@ __all__ = ['Model']
 import warnings
 from collections.abc import Mapping
 from concurrent.futures import Executor
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
@@ -19,10 +19,13 @@ from ..display import Described, Section
 from ..errors import DataWarning
 from ..numerics.kernel import Matrix, Vector
 from ..priors.resolve import Slot, resolve_priors
-from ..results.bayesian import BayesianFit, sample_posterior
+from ..results.bayesian import BayesianFit, as_dataset, sample_posterior
 from ..results.maximum import LikelihoodFit, likelihood_fit
-from ..samplers.chains import Parameters, Sampler
+from ..samplers.chains import Parameters, Sampler, require_count
 from ..samplers.likelihood import Estimate, Likelihood, Resampling, estimate
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 # %% ../../nbs/api/models/base.ipynb #c5
 class _Family(Described):
@@ -108,6 +111,24 @@ class _Specified(_Family):
         """A new model in which these priors replace their namesakes."""
         chosen = resolve_priors(self._slots(), priors, self._priors)
         return self._replace(priors=resolve_priors(self._slots(), by_name, chosen))
+
+    def sample_prior(self, draws: int = 1000, *, random_seed: int | None = None) -> "xr.Dataset":
+        """Draws of the parameters from their priors, laid out like `fit.posterior` with one chain."""
+        drawn = self._draw_prior(np.random.default_rng(random_seed), require_count("draws", draws))
+        arrays = {name: drawn[name][None] for name in self._dims if name in drawn}
+        return as_dataset(self, arrays, ("chain", "draw"))
+
+    def plot_priors(
+        self,
+        outcome: Any = None,  # whose curve and coefficients; by default the first
+        *,
+        random_seed: int | None = 0,
+        ax: Any = None,
+    ) -> Any:
+        """What the priors imply: survival curves over Turnbull's, risk differences and Kendall's tau."""
+        from probit_ic.plots.priors import plot_priors
+
+        return plot_priors(self, outcome, random_seed, ax)
 
     def _arguments(self) -> dict[str, Any]:
         """What the constructor needs to make this very model again."""

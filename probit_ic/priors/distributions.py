@@ -7,10 +7,11 @@ __all__ = ['Prior', 'ScalarPrior', 'Normal', 'GPrior', 'Gamma', 'HalfNormal', 'I
 
 # %% ../../nbs/api/priors/distributions.ipynb #c2
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
+from .fields import between
 from ..spec import Spec
 
 # %% ../../nbs/api/priors/distributions.ipynb #c4
@@ -22,6 +23,11 @@ class Prior(Spec):
 @dataclass(frozen=True, repr=False)
 class ScalarPrior(Prior):
     """A prior on one number."""
+
+    @classmethod
+    def between(cls, lower: float, upper: float, probability: float = 0.9) -> Self:
+        """The prior of this class that puts `probability` between `lower` and `upper`."""
+        return between(cls, lower, upper, probability)
 
     def _distribution(self) -> Any:
         """The frozen `scipy.stats` distribution."""

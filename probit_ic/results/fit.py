@@ -15,6 +15,7 @@ import pandas as pd
 from ..display import Section
 from .categories import Categories
 from .clusters import Clusters
+from .checking import Checks
 from .contrast import Contrasts
 from .convergence import Diagnosis
 from .criteria import Criteria
@@ -31,6 +32,7 @@ class Fit(
     Categories,
     Plots,
     Criteria,
+    Checks,
 ):
     """A fitted model: the base of `BayesianFit` and `LikelihoodFit`."""
 
