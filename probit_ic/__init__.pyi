@@ -1,5 +1,6 @@
 from . import datasets as datasets
 from . import simulate as simulate
+from . import widgets as widgets
 from .categorical.model import CategoricalModel as CategoricalModel
 from .checks.compare import compare as compare
 from .data.builders import from_codes as from_codes

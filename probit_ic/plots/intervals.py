@@ -62,11 +62,15 @@ def plot_intervals(
     rows = intervals(columns[0], columns[1], None)
     groups = {"": np.arange(len(rows.left))} if by is None else split(columns[2])
     end = 1.04 * max(rows.left.max(), rows.right[np.isfinite(rows.right)].max(initial=0)) or 1.0
-    grid, legend = panels(ax, len(groups)), {}
+    grid, legend = panels(ax, len(groups)), dict[str, Any]()
     for panel, (label, own) in zip(grid, groups.items(), strict=True):
         _draw(panel, rows.left[own], rows.right[own], end, label)
         panel.set_xlabel(f"Time, as in {short(columns[0].name, 14)} and {short(columns[1].name, 14)}")
         legend |= dict(zip(*panel.get_legend_handles_labels()[::-1], strict=True))
-    for handle in grid[-1].legend(legend.values(), legend, loc="upper right", frameon=False).get_lines():
+    for handle in (
+        grid[-1]
+        .legend(list(legend.values()), list(legend), loc="upper right", edgecolor="none", fontsize="small")
+        .get_lines()
+    ):
         handle.set_linewidth(2)
     return grid[0] if len(grid) == 1 else np.array(grid)

@@ -37,7 +37,7 @@ def draw_joint(ax: Axes, model: Any, curve: pd.DataFrame, event: str, label: str
     """One result of `joint_curve`."""
     steps = model._jumps is not None
     draw_band(ax, curve, label, k, k, steps)
-    style = {"color": colour(k), "lw": 1.2, "drawstyle": "steps-post" if steps else "default"}
+    style: Any = {"color": colour(k), "lw": 1.2, "drawstyle": "steps-post" if steps else "default"}
     ax.plot(curve["time"], curve["independent"], ":", label="_" if k else "If independent", **style)
     what = {"both": "both events", "either": "either event", "neither": "neither event"}[event]
     ax.set(xlabel=time_label(model), ylabel=f"Probability of {what}", ylim=(0, 1.02), xmargin=0)

@@ -68,6 +68,7 @@ def draw_density(ax: Axes, x: Vector, y: Vector, label: str, shade: Any, dash: s
     ax.fill_between(x, y, color=shade, alpha=0.15, lw=0)
     ax.plot(x, y, dash, color=shade, label=label)
     ax.set(yticks=[], ylabel="Density")
+    ax.locator_params("x", nbins=5)
 
 # %% ../../nbs/api/plots/parts.ipynb #c11
 def draw_ranges(ax: Axes, draws: Mapping[str, Vector], most: int = 6) -> None:
@@ -75,11 +76,19 @@ def draw_ranges(ax: Axes, draws: Mapping[str, Vector], most: int = 6) -> None:
     shown = {label: values for label, values in list(draws.items())[:most] if len(values)}
     for line, (label, values) in enumerate(shown.items()):
         low, q1, middle, q3, high = np.quantile(values, [0.05, 0.25, 0.5, 0.75, 0.95])
-        ax.hlines([line, line], [low, q1], [high, q3], color=colour(0), lw=[1.5, 5])
+        for ends, width, name in (([q1, q3], 5, "50%"), ([low, high], 1.5, "90%")):
+            ax.plot(
+                ends,
+                [line, line],
+                color=colour(0),
+                lw=width,
+                solid_capstyle="butt",
+                label="_" if line else name,
+            )
         ax.plot(middle, line, "o", color="white", mec=colour(0), ms=5)
         name_line(ax, line, label)
     more = f"First {most} of {len(draws)}" if len(draws) > most else ""
-    ax.set(yticks=[], ylim=(len(shown) - 0.5, -0.9), ylabel=more)
+    ax.set(yticks=[], ylim=(len(shown) - 0.5, -0.9 - 0.1 * len(shown)), ylabel=more)
     ax.spines["left"].set_visible(False)
 
 

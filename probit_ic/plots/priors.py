@@ -23,6 +23,17 @@ from ..results.result import take
 from ..results.tidy import some_rows
 
 # %% ../../nbs/api/plots/priors.ipynb #c5
+_KEY: Any = {
+    "loc": "upper right",
+    "ncols": 3,
+    "fontsize": "small",
+    "frameon": False,
+    "handlelength": 1.2,
+    "columnspacing": 1,
+    "borderaxespad": 0,
+}
+
+
 class PriorView:
     """What a model's priors imply for one outcome."""
 
@@ -75,7 +86,7 @@ class PriorView:
         seen = np.bincount(response.codes)[response.find(levels)][:6] / len(design)
         ax.plot(seen, range(len(seen)), "D", color="black", ms=5, label="Data")
         ax.set(xlim=(0, 1), xlabel=f"Share of {short(response.name, 24)}")
-        ax.legend(loc="upper right", fontsize="small", frameon=False)
+        ax.legend(**_KEY)
         title(ax, "Prior shares")
 
     def _effects(self, ax: Axes) -> None:
@@ -84,9 +95,10 @@ class PriorView:
         ax.set(
             xlim=(-0.52, 0.52),
             xticks=[-0.5, -0.25, 0, 0.25, 0.5],
-            xlabel="Change to a 50% risk (50% and 90%)",
+            xlabel="Change to a risk of 50%",
         )
         ax.xaxis.set_major_formatter(PercentFormatter(1, 0))
+        ax.legend(**_KEY)
         title(ax, "Prior effects")
 
     def _association(self, ax: Axes) -> None:

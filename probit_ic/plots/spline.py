@@ -70,14 +70,14 @@ def draw_spline(fit: Any, outcome: int, grid: list[Any]) -> None:
         for at, dash, label in ((spline.knots, "--", "Knots"), (spline.boundary, ":", "Boundaries")):
             where = ax.get_xaxis_transform()
             ax.vlines(
-                at,
+                np.asarray(at),
                 0,
                 1,
                 transform=where,
                 color=colour(1),
                 lw=0.9,
                 ls=dash,
-                label=label if np.size(at) else "_",
+                label=label if at else "_",
             )
         ax.set_xlim(0, 1.01 * times[-1])
         ax.spines[["top", "right"]].set_visible(False)

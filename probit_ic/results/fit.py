@@ -14,8 +14,8 @@ import pandas as pd
 
 from ..display import Section
 from .categories import Categories
-from .clusters import Clusters
 from .checking import Checks
+from .clusters import Clusters
 from .contrast import Contrasts
 from .convergence import Diagnosis
 from .criteria import Criteria

@@ -1,0 +1,5 @@
+"""Interactive views of priors, splines and fits, for Jupyter."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
