@@ -12,6 +12,12 @@ from .data.builders import from_wide as from_wide
 from .data.examinations import from_visits as from_visits
 from .data.read import read_table as read_table
 from .data.turnbull import turnbull as turnbull
+from .discrete.conditional import Conditional as Conditional
+from .discrete.dependence import FGM as FGM
+from .discrete.dependence import Clayton as Clayton
+from .discrete.model import DiscreteModel as DiscreteModel
+from .discrete.structure import Independent as Independent
+from .discrete.weibull import WeibullModel as WeibullModel
 from .errors import ConvergenceWarning as ConvergenceWarning
 from .errors import DataError as DataError
 from .errors import DataWarning as DataWarning

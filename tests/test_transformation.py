@@ -89,7 +89,10 @@ def plain_loglik(fit, G, subject, outcome=None, slope=None):
         curve = steps[steps["outcome"] == row[outcome]] if "outcome" in steps else steps
         eta = own["beta"].to_numpy() @ row[["x1", "x2"]] + intercepts + slopes * row.get(slope, 0)
         eta = eta + (0 if u is None else own["beta_u"].item() * u[row[subject]])
-        passed = [(curve["right"] <= row["left"]) & (curve["right"] < row["right"]), curve["right"] <= row["right"]]
+        passed = [
+            (curve["right"] <= row["left"]) & (curve["right"] < row["right"]),
+            curve["right"] <= row["right"],
+        ]
         with np.errstate(over="ignore"):
             hazards = [np.exp(eta) * curve["baseline"].to_numpy()[each].max(initial=0) for each in passed]
             before, after = (np.exp(-G[row.get(outcome)](each)) for each in hazards)
@@ -136,7 +139,9 @@ def test_the_likelihood_rises_to_a_maximum(seed, count, size, exact, transform):
     data = clusters(count, size, seed, exact)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", pic.DataWarning)
-        problem = pic.TransformationModel(FORMULA, data, subject="group", transform=transform)._layout.problem()
+        problem = pic.TransformationModel(
+            FORMULA, data, subject="group", transform=transform
+        )._layout.problem()
     top = maximum(problem)
     assert top.converged and (np.diff(top.history) >= 0).all()
     slope = top.point.gradient.copy()
@@ -175,10 +180,17 @@ def test_bootstrap_and_sandwich_agree_with_the_profile(fit):
     profile, booted = fit.summary()["se"], fit.model.fit("bootstrap", replicates=80, **QUIET)
     assert_allclose(fit.model.fit("sandwich").summary()["se"], profile, rtol=0.25)
     assert_allclose(booted.summary()["se"], profile, rtol=0.35)
-    bands = [each.predict_survival({"x1": 1, "x2": 0.5}, [0.5, 1.5]).eval("upper - lower") for each in (fit, booted)]
+    bands = [
+        each.predict_survival({"x1": 1, "x2": 0.5}, [0.5, 1.5]).eval("upper - lower")
+        for each in (fit, booted)
+    ]
     assert_allclose(*bands, rtol=0.4)
     assert booted.informative_test()["p_value"]["all"] < 0.05
-    for table in (booted.group_effects(draws=20), booted.association(), booted.predict_quantile(None, 0.1, draws=20)):
+    for table in (
+        booted.group_effects(draws=20),
+        booted.association(),
+        booted.predict_quantile(None, 0.1, draws=20),
+    ):
         assert not table.isna().any().any()
 
 
@@ -243,12 +255,18 @@ def test_comparison(simulation, fit):
     assert table["parameters"].to_dict() == {"visits": 7, "none": 5}
     assert table["bic"]["visits"] == pytest.approx(fit.bic)
     with pytest.raises(pic.DataError, match="which AIC does not count"):
-        pic.compare({"steps": fit, "spline": pic.ProbitModel(FORMULA, simulation.data, outcome="event").fit_mle()})
+        pic.compare(
+            {"steps": fit, "spline": pic.ProbitModel(FORMULA, simulation.data, outcome="event").fit_mle()}
+        )
 
 
 def test_subjects_with_no_visit(simulation, fit):
     absent = fit.latent_values().query("visits == 0")
-    assert len(absent) and absent["u"].isna().all() and f"{len(absent)} of 200 subjects made no visit" in repr(fit)
+    assert (
+        len(absent)
+        and absent["u"].isna().all()
+        and f"{len(absent)} of 200 subjects made no visit" in repr(fit)
+    )
     data, keywords = simulation.data.copy(), simulation.model.keywords
     fewer = data[~data["subject"].isin(absent.index)]
     with pytest.warns(pic.DataWarning, match="Left out"):

@@ -13,6 +13,7 @@ from typing import Any, Self
 import pandas as pd
 
 from ..display import Section
+from .attendance import Compliance
 from .categories import Categories
 from .checking import Checks
 from .clusters import Clusters
@@ -27,6 +28,7 @@ from .plotting import Plots
 class Fit(
     Dependent,
     Clusters,
+    Compliance,
     Contrasts,
     Pairwise,
     Categories,

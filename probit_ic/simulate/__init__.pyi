@@ -1,4 +1,6 @@
 from .calibration import calibrate as calibrate
+from .discrete import compliance as compliance
+from .discrete import copula_pairs as copula_pairs
 from .probit import clustered as clustered
 from .probit import independent as independent
 from .probit import multivariate as multivariate

@@ -26,6 +26,7 @@ class Simulation(Described):
     truth: Mapping[str, float]  # true values, by their label in `fit.summary()`
     model: Callable[..., Any]  # makes the model for these data; keywords replace its own
     survival: pd.DataFrame | None = None  # points of the true curve: covariates, `time` and `survival`
+    visits: pd.DataFrame | None = None  # the visits made, where the model uses them
 
     def _sections(self) -> list[Section]:
         truth = ", ".join(f"{name} = {value:.3g}" for name, value in self.truth.items())
