@@ -40,30 +40,41 @@ def executor():
 
 
 def test_a_dask_cluster_gives_the_results_of_one_core(executor, tmp_path):
-    away, model = {"executor": executor, "progressbar": False}, DESIGN(random_seed=0).model(baseline=pic.Spline(1))
+    away, model = (
+        {"executor": executor, "progressbar": False},
+        DESIGN(random_seed=0).model(baseline=pic.Spline(1)),
+    )
     here = pic.simulate.study(DESIGN, 8, fit=by_likelihood, **ONE_CORE)
     there = pic.simulate.study(DESIGN, 8, fit=partial(dying_once, tmp_path / "fits"), **away)
     assert (tmp_path / "fits").stat().st_size > 8, "no worker died"
     pd.testing.assert_frame_equal(here.estimates, there.estimates)
     assert model.fit(random_seed=1, **ONE_CORE).posterior.equals(model.fit(random_seed=1, **away).posterior)
-    here, there = (model.fit_mle("bootstrap", replicates=10, random_seed=1, **where) for where in (ONE_CORE, away))
+    here, there = (
+        model.fit_mle("bootstrap", replicates=10, random_seed=1, **where) for where in (ONE_CORE, away)
+    )
     pd.testing.assert_frame_equal(here.summary(), there.summary())
 
 
 def start(code):
     paths = os.pathsep.join([str(Path(pic.__file__).parent.parent), str(Path(__file__).parent)])
     command = [sys.executable, "-c", textwrap.dedent(code)]
-    return subprocess.Popen(command, env=os.environ | {"PYTHONPATH": paths}, stdout=subprocess.PIPE, text=True)
+    return subprocess.Popen(
+        command, env=os.environ | {"PYTHONPATH": paths}, stdout=subprocess.PIPE, text=True
+    )
 
 
 def test_a_killed_study_resumes_with_the_same_results(tmp_path):
     path = tmp_path / "study.jsonl"
-    with start(f"from test_executors import *; pic.simulate.study(DESIGN, 5000, fit=by_likelihood, path={str(path)!r}, **ONE_CORE)") as process:
+    with start(
+        f"from test_executors import *; pic.simulate.study(DESIGN, 5000, fit=by_likelihood, path={str(path)!r}, **ONE_CORE)"
+    ) as process:
         while process.poll() is None and not (path.exists() and path.read_text().count("\n") > 3):
             time.sleep(0.01)
         process.kill()
     count = path.read_text().count("\n") + 3
-    resumed, whole = (pic.simulate.study(DESIGN, count, fit=by_likelihood, path=own, **ONE_CORE) for own in (path, None))
+    resumed, whole = (
+        pic.simulate.study(DESIGN, count, fit=by_likelihood, path=own, **ONE_CORE) for own in (path, None)
+    )
     pd.testing.assert_frame_equal(resumed.estimates, whole.estimates)
 
 

@@ -29,7 +29,17 @@ def test_a_wheel_and_a_git_url_install_the_same_working_package(tmp_path):
     run(*pip, "wheel", "--no-deps", "--no-build-isolation", source, cwd=tmp_path)
     files = {}
     for name, requirement in {"wheel": next(tmp_path.glob("*.whl")), "git": f"git+{source.as_uri()}"}.items():
-        run(*pip, "install", "--no-deps", "--no-build-isolation", "--no-compile", "--target", name, requirement, cwd=tmp_path)
+        run(
+            *pip,
+            "install",
+            "--no-deps",
+            "--no-build-isolation",
+            "--no-compile",
+            "--target",
+            name,
+            requirement,
+            cwd=tmp_path,
+        )
         package = tmp_path / name / "probit_ic"
         files[name] = {path.relative_to(package): path.read_bytes() for path in package.rglob("*.*")}
     assert files["wheel"] == files["git"] and Path("py.typed") in files["wheel"]
@@ -37,7 +47,14 @@ def test_a_wheel_and_a_git_url_install_the_same_working_package(tmp_path):
     # In a new place nothing is cached, so this is also a user's first run.
     example = re.search(r"```python\n(.*?)```", (ROOT / "README.md").read_text(encoding="utf-8"), re.S)[1]
     code = f"import sys; sys.stderr = sys.stdout\n{example}\nprint(pic.__file__)"
-    printed = run(sys.executable, "-c", code, cwd=tmp_path, PYTHONPATH=str(tmp_path / "wheel"), NUMBA_CACHE_DIR=str(tmp_path))
+    printed = run(
+        sys.executable,
+        "-c",
+        code,
+        cwd=tmp_path,
+        PYTHONPATH=str(tmp_path / "wheel"),
+        NUMBA_CACHE_DIR=str(tmp_path),
+    )
     assert "compiling" in printed and "has converged" in printed and str(tmp_path / "wheel") in printed
     assert "Warning" not in printed
 

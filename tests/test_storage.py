@@ -27,7 +27,9 @@ def saved(fit, tmp_path):
     return tmp_path / "fit.nc"
 
 
-@pytest.mark.parametrize("path", sorted(FIXTURES.glob("format-*/*.nc")), ids=lambda path: f"{path.parent.name}/{path.stem}")
+@pytest.mark.parametrize(
+    "path", sorted(FIXTURES.glob("format-*/*.nc")), ids=lambda path: f"{path.parent.name}/{path.stem}"
+)
 def test_a_file_of_every_format_opens_whole(path):
     """The files never change. Beside each is what the release that wrote it computed from it."""
     wanted, fit = json.loads(path.with_suffix(".json").read_text()), pic.load(path)
@@ -102,9 +104,16 @@ def test_a_failed_save_leaves_the_old_file(fit, saved, monkeypatch):
 
 def test_labels_and_notes_survive(tmp_path):
     data = pic.datasets.load("kidney")
-    data = data.assign(patient=pd.to_datetime(data["patient"], unit="D"), age=data["age"].mask(data.index == 3))
+    data = data.assign(
+        patient=pd.to_datetime(data["patient"], unit="D"), age=data["age"].mask(data.index == 3)
+    )
     with pytest.warns(pic.DataWarning, match="Dropped 1 of"):
-        model = pic.ProbitModel("Interval(left, right) ~ scale(age)", data.set_axis(data.index * 10), outcome="catheter", missing="drop")
+        model = pic.ProbitModel(
+            "Interval(left, right) ~ scale(age)",
+            data.set_axis(data.index * 10),
+            outcome="catheter",
+            missing="drop",
+        )
     fit = model.fit_mle()
     fit.save(tmp_path / "fit.nc")
     again = pic.load(tmp_path / "fit.nc")
