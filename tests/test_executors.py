@@ -65,9 +65,8 @@ def start(code):
 
 def test_a_killed_study_resumes_with_the_same_results(tmp_path):
     path = tmp_path / "study.jsonl"
-    with start(
-        f"from test_executors import *; pic.simulate.study(DESIGN, 5000, fit=by_likelihood, path={str(path)!r}, **ONE_CORE)"
-    ) as process:
+    call = f"pic.simulate.study(DESIGN, 5000, fit=by_likelihood, path={str(path)!r}, **ONE_CORE)"
+    with start(f"from test_executors import *; {call}") as process:
         while process.poll() is None and not (path.exists() and path.read_text().count("\n") > 3):
             time.sleep(0.01)
         process.kill()
