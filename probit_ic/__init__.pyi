@@ -45,4 +45,7 @@ from .transformation.transforms import BoxCox as BoxCox
 from .transformation.transforms import Logarithmic as Logarithmic
 
 __version__: str
+from .probit.dirichlet.structure import DirichletFrailty as DirichletFrailty
+from .probit.size.structure import InformativeSize as InformativeSize
+from .probit.spike.structure import SpikeSlabFrailty as SpikeSlabFrailty
 from .results.clusters import ClusterTest as ClusterTest

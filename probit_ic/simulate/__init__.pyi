@@ -1,4 +1,7 @@
 from .calibration import calibrate as calibrate
+from .clusters import informative_size as informative_size
+from .clusters import spike_and_slab as spike_and_slab
+from .clusters import two_humps as two_humps
 from .discrete import compliance as compliance
 from .discrete import copula_pairs as copula_pairs
 from .probit import clustered as clustered
