@@ -43,6 +43,7 @@ class State:
     windows: list[int]  # warm-up steps left in each window
     pace: Vector  # the step size, and how many times it has been adapted
     seen: list[Matrix] = field(default_factory=list)  # the window's positions beside their gradients
+    slowness: list[Vector] = field(default_factory=list)  # by window, each coordinate's transitions per draw
 
     def close_window(self) -> None:
         """Learn from the window that has just ended, if it was long enough to learn from."""
@@ -51,15 +52,15 @@ class State:
         if sum(map(len, seen)) < 20 or len(self.windows) == 3:
             return
         positions, gradients = np.hsplit(np.concatenate(seen), 2)
-        spread = positions.var(0)
+        spread, jump = positions.var(0), np.mean(np.diff(positions, axis=0) ** 2, axis=0)
+        self.slowness.append(np.maximum(4 * spread / (jump + 1e-300) - 1, 1))
         if self.windows:
             factor = better_factor(self.motion.factor, positions, gradients)
             widest = np.sqrt(np.max(spread / (factor**2).sum(1)))
             self.motion = self.motion._replace(factor=factor, duration=float(1.6 * np.clip(widest, 1, 4)))
             self.pace[1] = 10
-        else:
-            jump = np.mean(np.diff(positions, axis=0) ** 2, axis=0)
-            slowest = np.max(4 * spread / (jump + 1e-300) - 1)
+        else:  # two windows, so that one sticky spell does not slow the whole run
+            slowest = np.exp(np.log(self.slowness[-2:]).mean(0).max())
             self.motion = self.motion._replace(repeats=int(np.clip(np.ceil(slowest / 3), 1, _MOST_REPEATS)))
 
 # %% ../../nbs/api/samplers/hamiltonian.ipynb #c10

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...numerics.elementary import exp, log
 from ...numerics.kernel import Floats, Index, Mask, Matrix, Vector, add_scaled, dot, kernel, total
 from ...numerics.single import carry_in, intervals_in
 from ..chart import Chart, ProbitSampler, backward, forward, new_chart
@@ -55,6 +56,32 @@ def step_through(
 
 # %% ../../../nbs/api/probit/unstructured/sequential.ipynb #c9
 @kernel
+def _twice(flat: Vector, rows: int, sign: float) -> Matrix:
+    """A table with `rows` rows, and beside it `sign` times itself."""
+    width = flat.size // rows
+    out = np.empty((rows, 2 * width), flat.dtype)
+    for j in range(rows):
+        source, first, second = flat[j * width :], out[j, :width], out[j, width:]
+        for i in range(width):
+            first[i], second[i] = source[i], sign * source[i]
+    return out
+
+
+@kernel
+def _average(weight: Vector) -> tuple[float, Vector]:
+    """From the log weights of both halves: the log of their sums, in all, and each weight's share of its sum."""
+    half = weight.size // 2
+    logs, share = np.empty(half), np.empty(weight.size)
+    one, two, first, second = weight[:half], weight[half:], share[:half], share[half:]
+    for i in range(half):
+        both = 1 + exp(-abs(one[i] - two[i]))
+        logs[i] = (one[i] if one[i] > two[i] else two[i]) + log(both)
+        first[i] = 1 / both if one[i] > two[i] else 1 - 1 / both
+        second[i] = 1 - first[i]
+    return total(logs), share
+
+# %% ../../../nbs/api/probit/unstructured/sequential.ipynb #c11
+@kernel
 def box_likelihood(
     flat_lower: Vector,  # the latent intervals of a full table; replaced by the derivatives in them
     flat_upper: Vector,
@@ -65,45 +92,47 @@ def box_likelihood(
     d_latent: Vector,  # filled
 ) -> tuple[float, Matrix, Vector]:
     """The log density of the data and z, and its derivatives in the slopes and the lengths."""
-    size, subjects = lengths.size, rows.exact.size // lengths.size
-    lower, upper = flat_lower.reshape(size, subjects), flat_upper.reshape(size, subjects)
-    z, d_z, exact = (
-        latent.reshape(size - 1, subjects),
-        d_latent.reshape(size - 1, subjects),
-        rows.exact.reshape(size, subjects),
+    size, half = lengths.size, rows.exact.size // lengths.size
+    lower, upper, exact = (
+        _twice(flat_lower, size, 1.0),
+        _twice(flat_upper, size, 1.0),
+        _twice(rows.exact, size, True),
     )
-    weight, derivatives, carried = step_through(lower, upper, exact, slopes, lengths, z, rows.single)
-    value = total(weight) - 0.5 * dot(latent, latent)
-    d_v, d_slopes, d_lengths = np.zeros((size, subjects)), np.zeros((size, size)), np.empty(size)
+    weight, derivatives, carried = step_through(
+        lower, upper, exact, slopes, lengths, _twice(latent, size - 1, -1.0), rows.single
+    )
+    value, share = _average(weight)
+    d_v, d_slopes, d_lengths = np.zeros(lower.shape), np.zeros((size, size)), np.empty(size)
     for j in range(size - 1, -1, -1):
-        (d_a, d_b), pull, low, high, seen, length = (
-            derivatives[j],
-            d_v[j],
-            lower[j],
-            upper[j],
-            exact[j],
-            lengths[j],
-        )
+        (d_a, d_b), pull, own, length = derivatives[j], d_v[j], slice(j * half, (j + 1) * half), lengths[j]
+        for i in range(pull.size):
+            d_a[i] *= share[i]
+            d_b[i] *= share[i]
         if j < size - 1:
-            by_a, by_b, by_z, own, d_own = carried[j][1], carried[j][2], carried[j][3], z[j], d_z[j]
-            for i in range(subjects):
+            by_a, by_b, by_z, z, d_z = carried[j][1], carried[j][2], carried[j][3], latent[own], d_latent[own]
+            for i in range(pull.size):
                 d_a[i] += pull[i] * by_a[i]
                 d_b[i] += pull[i] * by_b[i]
-                d_own[i] = pull[i] * by_z[i] - own[i]
-        for i in range(subjects):  # the ends make way for their derivatives
-            weight[i] = (
-                (d_a[i] * low[i] if d_a[i] else 0.0)
-                + (d_b[i] * high[i] if d_b[i] else 0.0)
-                + seen[i] / length
-            )
-            pull[i], low[i], high[i] = -d_a[i] - d_b[i], length * d_a[i], length * d_b[i]
-        d_lengths[j] = total(weight)
+                by_z[i] *= pull[i]
+            mirrored = by_z[half:]
+            for i in range(half):
+                d_z[i] = by_z[i] - mirrored[i] - z[i]
+        for i in range(pull.size):
+            pull[i] = -d_a[i] - d_b[i]
         for m in range(j):
             d_slopes[j, m] = dot(pull, carried[m][0])
             add_scaled(d_v[m], pull, slopes[j, m])
-    return value, d_slopes, d_lengths
+        low, high, seen, more_a, more_b = flat_lower[own], flat_upper[own], exact[j], d_a[half:], d_b[half:]
+        for i in range(half):  # the ends make way for their derivatives
+            a, b, left, right = d_a[i] + more_a[i], d_b[i] + more_b[i], low[i], high[i]
+            weight[i] = (
+                (a * left if a else 0.0) + (b * right if b else 0.0) + (1 / length if seen[i] else 0.0)
+            )
+            low[i], high[i] = length * a, length * b
+        d_lengths[j] = total(weight[:half])
+    return value - 0.5 * dot(latent, latent), d_slopes, d_lengths
 
-# %% ../../../nbs/api/probit/unstructured/sequential.ipynb #c11
+# %% ../../../nbs/api/probit/unstructured/sequential.ipynb #c13
 class _Data(NamedTuple):
     chart: Chart
     rows: Rows
