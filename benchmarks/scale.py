@@ -1,0 +1,123 @@
+"""How time and memory grow with the rows, and how well two cores are used.
+
+    python benchmarks/scale.py growth --rows 1000 10000 100000
+    python benchmarks/scale.py million
+    python benchmarks/scale.py cores
+    python benchmarks/scale.py predict
+    python benchmarks/scale.py start
+
+Each measurement runs in a process of its own, so that its peak memory is its own.
+"""
+
+import argparse
+import os
+import resource
+import subprocess
+import sys
+import tempfile
+import time
+import warnings
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+import pandas as pd
+from sampling import DESIGNS as COMPARED
+
+import probit_ic as pic
+
+DESIGNS = {
+    **COMPARED,
+    "loadings": lambda rows: pic.simulate.multivariate(rows // 3, loadings=[1, -1, 2], random_seed=0),
+}
+QUIET = {"random_seed": 0, "progressbar": False}
+
+
+def peak_megabytes():
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+
+
+def apart(function, *arguments):
+    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+        return pool.submit(function, *arguments).result()
+
+
+def measure_fit(kind, rows, options):
+    warnings.simplefilter("ignore", pic.ConvergenceWarning)
+    DESIGNS[kind](200).model().fit(10, 10, **QUIET)  # loads the kernels and libraries
+    before, simulation = peak_megabytes(), DESIGNS[kind](rows)
+    clock, cpu = time.perf_counter(), time.process_time()
+    fit = simulation.model().fit(**options, **QUIET)
+    clock, cpu, ess = time.perf_counter() - clock, time.process_time() - cpu, fit.summary()["ess_bulk"].min()
+    memory = {"peak MB": peak_megabytes(), "of it for the data, MB": peak_megabytes() - before}
+    return {
+        "seconds": clock,
+        "ESS": ess,
+        "CPU us per row and effective draw": 1e6 * cpu / ess / rows,
+        **memory,
+    }
+
+
+def growth(arguments):
+    options = {"chains": 2, "draws": 300}
+    cases = [(kind, rows) for kind in arguments.models for rows in arguments.rows]
+    return pd.DataFrame({case: apart(measure_fit, *case, options) for case in cases}).T
+
+
+def million(arguments):
+    return pd.Series(apart(measure_fit, "independent", 1_000_000, {"chains": 2, "draws": 500}))
+
+
+def cores(arguments):
+    table = {}
+    for kind in arguments.models:
+        model, seconds = DESIGNS[kind](5000).model(), {1: [], 2: []}
+        model.fit(chains=2, **QUIET)
+        for count in (1, 2) * 3:
+            began = time.perf_counter()
+            model.fit(chains=2, cores=count, **QUIET)
+            seconds[count].append(time.perf_counter() - began)
+        table[kind] = {
+            "one core": min(seconds[1]),
+            "two": min(seconds[2]),
+            "ratio": min(seconds[1]) / min(seconds[2]),
+        }
+    return pd.DataFrame(table).T
+
+
+def measure_prediction(rows):
+    fit, new = DESIGNS["frailty"](500).model().fit(**QUIET), DESIGNS["independent"](rows).data
+    began = time.perf_counter()
+    fit.predict_survival(new, [0.3, 0.6])
+    return {"seconds": time.perf_counter() - began, "peak MB": peak_megabytes()}
+
+
+def predict(arguments):
+    return pd.DataFrame({rows: apart(measure_prediction, rows) for rows in arguments.rows}).T
+
+
+def start(arguments):
+    code = "import probit_ic as pic; data = pic.datasets.load('cosmesis'); "
+    code += "pic.ProbitModel('Interval(left, right) ~ treatment', data).fit()"
+    seconds = {}
+    with tempfile.TemporaryDirectory() as cache:
+        for run in ("first run ever", "later run"):
+            began = time.perf_counter()
+            subprocess.run(
+                [sys.executable, "-c", code], env=os.environ | {"NUMBA_CACHE_DIR": cache}, check=True
+            )
+            seconds[run] = time.perf_counter() - began
+    return pd.Series(seconds)
+
+
+if __name__ == "__main__":
+    measures = {function.__name__: function for function in (growth, million, cores, predict, start)}
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("measure", choices=list(measures))
+    parser.add_argument("--models", nargs="+", default=list(DESIGNS), choices=list(DESIGNS))
+    parser.add_argument("--rows", nargs="+", type=int, default=[1000, 10_000, 100_000])
+    chosen = parser.parse_args()
+    print(measures[chosen.measure](chosen).round(2).to_string())
