@@ -2724,6 +2724,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '', 'doc_host': '', 'git_url
                                                                                                      'probit_ic/transformation/curves.py'),
                                                  'probit_ic.transformation.curves.Curves._quantile': ( 'api/transformation/curves.html#curves._quantile',
                                                                                                        'probit_ic/transformation/curves.py'),
+                                                 'probit_ic.transformation.curves.Curves._smoothed': ( 'api/transformation/curves.html#curves._smoothed',
+                                                                                                       'probit_ic/transformation/curves.py'),
                                                  'probit_ic.transformation.curves.Curves._survival': ( 'api/transformation/curves.html#curves._survival',
                                                                                                        'probit_ic/transformation/curves.py'),
                                                  'probit_ic.transformation.curves._Predictor': ( 'api/transformation/curves.html#_predictor',

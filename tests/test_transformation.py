@@ -180,11 +180,9 @@ def test_bootstrap_and_sandwich_agree_with_the_profile(fit):
     profile, booted = fit.summary()["se"], fit.model.fit("bootstrap", replicates=80, **QUIET)
     assert_allclose(fit.model.fit("sandwich").summary()["se"], profile, rtol=0.25)
     assert_allclose(booted.summary()["se"], profile, rtol=0.35)
-    bands = [
-        each.predict_survival({"x1": 1, "x2": 0.5}, [0.5, 1.5]).eval("upper - lower")
-        for each in (fit, booted)
-    ]
-    assert_allclose(*bands, rtol=0.4)
+    # At any one time a width depends on where the nearest step happened to fall, so compare them along the curve.
+    curves = [each.predict_survival({"x1": 1, "x2": 0.5}) for each in (fit, booted)]
+    assert_allclose(*(curve.eval("upper - lower").mean() for curve in curves), rtol=0.2)
     assert booted.informative_test()["p_value"]["all"] < 0.05
     for table in (
         booted.group_effects(draws=20),
@@ -258,6 +256,12 @@ def test_comparison(simulation, fit):
         pic.compare(
             {"steps": fit, "spline": pic.ProbitModel(FORMULA, simulation.data, outcome="event").fit_mle()}
         )
+
+
+def test_checks_pass_a_true_model_and_catch_a_missed_curve(fit):
+    assert fit.check_residuals() and fit.check_replicates(replicates=40)
+    bent = clusters(600, 1, sigma=0).eval("x1 = exp(2 * x1)")
+    assert not pic.TransformationModel(FORMULA, bent).fit().check_residuals()
 
 
 def test_subjects_with_no_visit(simulation, fit):

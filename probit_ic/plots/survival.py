@@ -109,5 +109,5 @@ def plot_survival(
         note = literal(textwrap.fill(f"at {common}", 45))
         grid[-1].annotate(note, (0.02, 0.02), xycoords="axes fraction", fontsize="small", color="0.35")
     if grid[0].get_legend_handles_labels()[0]:
-        grid[0].legend(frameon=False)
+        grid[0].legend(frameon=False, bbox_to_anchor=(0, 0.08, 1, 0.92))  # clear of the note
     return grid[0] if len(grid) == 1 else np.array(grid)

@@ -12,7 +12,6 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from ..data.censoring import censor
 from ..samplers.chains import require_count
 from .simulation import Simulation
 from ..transformation.model import TransformationModel
@@ -34,16 +33,20 @@ def informative_visits(
     x1, x2, u = rng.integers(2, size=subjects), rng.random(subjects), rng.standard_normal(subjects)
     followup, transform = rng.uniform(2, 3, subjects), Logarithmic(r)
     counts = rng.poisson(rate * followup * np.exp(x1 + x2 + u))
-    seen = followup[:, None] * rng.random((subjects, counts.max()))
-    seen = np.sort(np.where(np.arange(counts.max()) < counts[:, None], seen, np.nan))
-    who, which = np.nonzero(np.isfinite(entered := np.c_[np.zeros(subjects), seen]))
-    visits = pd.DataFrame({"subject": who, "time": entered[who, which], "followup": followup[who]})
+    who = np.repeat(subject, counts)
+    seen = followup[who] * rng.random(who.size)
+    visits = pd.DataFrame({"subject": np.r_[subject, who], "time": np.r_[np.zeros(subjects), seen]})
+    visits = visits.assign(followup=followup[visits["subject"]]).sort_values(
+        ["subject", "time"], ignore_index=True
+    )
 
     eta = np.c_[x1, x2] @ np.asarray(beta) + beta_u * u + sigma * rng.standard_normal(subjects)
     shape, tables = np.array(transform._shape()), []
     baseline = np.exp(error_quantile(rng.random((2, subjects)), shape) - eta)
     for event, times in {1: 2 * np.expm1(np.minimum(baseline[0], 100)), 2: 2 * baseline[1]}.items():
-        left, right = censor(times, seen)
+        left, right, before = np.zeros(subjects), np.full(subjects, np.inf), seen < times[who]
+        np.maximum.at(left, who[before], seen[before])
+        np.minimum.at(right, who[~before], seen[~before])
         columns = {"subject": subject, "event": event, "left": left, "right": right}
         tables.append(pd.DataFrame({**columns, "x1": x1, "x2": x2}))
     data = pd.concat(tables, ignore_index=True)

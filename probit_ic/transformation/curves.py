@@ -12,6 +12,7 @@ from ..data.design import NewRows
 from ..errors import DataError
 from ..models.survival import SurvivalModel
 from ..numerics.kernel import Floats, Index, Matrix
+from ..results.tidy import some_rows
 from ..samplers.chains import Parameters
 from .layout import Layout
 from .steps import levels_at
@@ -83,8 +84,17 @@ class Curves(_Predictor):
     def _hazard(self, parameters: Parameters, rows: NewRows, times: Matrix) -> Floats:
         if np.isinf(times).any():
             raise DataError("times must be finite for a hazard.")
-        last = self._layout.steps.last[self._layout.baseline_of[rows.outcome]]
-        end = np.minimum(last[:, :1], np.nextafter(last[:, 1:], 0))  # the curve is still positive here
+        baseline = self._layout.baseline_of[rows.outcome]
+        hazard = np.empty((len(parameters["beta"]), len(baseline), times.shape[1]))
+        for b in np.unique(baseline):
+            own, (after, until) = np.flatnonzero(baseline == b), self._layout.steps.last[b]
+            end = min(after, np.nextafter(until, 0))  # the curve is still positive here
+            hazard[:, own] = self._smoothed(
+                parameters, some_rows(rows, own), times if len(times) == 1 else times[own], end
+            )
+        return hazard
+
+    def _smoothed(self, parameters: Parameters, rows: NewRows, times: Matrix, end: float) -> Floats:
         centre, rise, length = np.minimum(times, end), np.zeros(1), np.zeros(1)
         for reach in np.sqrt(np.arange(0.5, 6) / 5.5) / 5:
             start, stop = np.maximum(centre - reach * end, 0), np.minimum(centre + reach * end, end)
