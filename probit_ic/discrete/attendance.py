@@ -19,6 +19,7 @@ from ..data.covariates import Covariates
 from ..data.design import check_rank
 from ..data.formula import split_formula
 from .cells import backward, forward, mix
+from .chart import fold, unfold
 from .hazards import Grid, draw_cells, masses, time_labels, within_cells
 from .layout import log_prior
 from .links import LOGIT
@@ -40,7 +41,8 @@ def _bernoulli(odds: float, made: float) -> tuple[float, float]:
 
 
 @kernel
-def _log_density(position: Vector, gradient: Vector, data: Terms) -> float:
+def _log_density(theta: Vector, gradient: Vector, data: Terms) -> float:
+    position, tape = unfold(theta, data.units, data.link)
     total = log_prior(position, gradient, data.prior)
     steps, slopes, start, width = forward(position, data)
     weights, values, attended, z = data.weights, data.values, data.attended, data.z
@@ -88,7 +90,7 @@ def _log_density(position: Vector, gradient: Vector, data: Terms) -> float:
             gradient[shift] += by_shift
         start[i], width[i] = 1.0, 1.0
     backward(start, width, slopes, data, gradient)
-    return total
+    return total + fold(gradient, data.units, tape)
 
 # %% ../../nbs/api/discrete/attendance.ipynb #c7
 STATES = ("before", "after")

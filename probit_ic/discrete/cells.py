@@ -10,6 +10,7 @@ import math
 
 import numpy as np
 
+from .chart import fold, unfold
 from .layout import log_prior
 from .links import PROBIT, rise, rise_of_odds
 from .terms import Terms, join, predictors, pull_predictors
@@ -58,13 +59,14 @@ def backward(by_start: Vector, by_width: Vector, slopes: Matrix, data: Terms, gr
 
 
 @kernel
-def grid_density(position: Vector, gradient: Vector, data: Terms) -> float:
+def grid_density(theta: Vector, gradient: Vector, data: Terms) -> float:
     """The log posterior of independent rows, or of pairs with a copula."""
+    position, tape = unfold(theta, data.units, data.link)
     total = log_prior(position, gradient, data.prior)
     _, slopes, start, width = forward(position, data)
     total += join(start, width, position, gradient, data)
     backward(start, width, slopes, data, gradient)
-    return total
+    return total + fold(gradient, data.units, tape)
 
 # %% ../../nbs/api/discrete/cells.ipynb #c9
 @kernel

@@ -15,6 +15,7 @@ import numpy as np
 from ..data.columns import refuse
 from ..data.design import NewRows
 from .cells import backward, forward, mix
+from .chart import fold, unfold
 from .copulas import single
 from .grid import passed
 from probit_ic.discrete.hazards import (
@@ -38,7 +39,8 @@ from ..samplers.chains import Parameters
 
 # %% ../../nbs/api/discrete/conditional.ipynb #c5
 @kernel
-def _log_density(position: Vector, gradient: Vector, data: Terms) -> float:
+def _log_density(theta: Vector, gradient: Vector, data: Terms) -> float:
+    position, tape = unfold(theta, data.units, data.link)
     total = log_prior(position, gradient, data.prior)
     steps, slopes, start, width = forward(position, data)
     starts, weights, values, lower, upper = data.starts, data.weights, data.values, data.lower, data.upper
@@ -59,7 +61,7 @@ def _log_density(position: Vector, gradient: Vector, data: Terms) -> float:
         if values.size:
             values[t] = value
     backward(start, width, slopes, data, gradient)
-    return total
+    return total + fold(gradient, data.units, tape)
 
 # %% ../../nbs/api/discrete/conditional.ipynb #c7
 class _Given(Grid):

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from .chart import choose_units, unfold
 from .layout import Layout
 from .structure import Structure
 from ..numerics.kernel import Index, Matrix, Vector
@@ -58,12 +59,21 @@ class _Default(Hamiltonian):
         self.target = target
         super().__init__(target.terms._replace(prior=target.layout.prior(priors)), target.layout.start)
         self.locate()
+        cells = np.concatenate([np.full(part.start.size, part.cells) for part in target.layout.parts])
+        if cells.any():  # the first search gives the units of the second
+            units, spread = np.zeros(cells.size), np.sqrt(self.covariance.diagonal())
+            units[cells], self.mode[cells] = choose_units(self.mode[cells], spread[cells], self.data.link)
+            self.data = self.data._replace(units=units)
+            self.locate()
 
     @property
     def log_density(self) -> Any:
         return self.target.structure.log_density
 
     def parameters(self, values: Matrix) -> Parameters:
+        if self.data.units.size:
+            rows = np.ascontiguousarray(values)
+            values = np.array([unfold(theta, self.data.units, self.data.link)[0] for theta in rows])
         return self.target.parameters(values)
 
 

@@ -56,6 +56,8 @@ def _life_table(lower: Index, upper: Index, cells: int) -> Vector:
 class Hazards(Probabilities):
     """Rows of hazards, each on its own grid."""
 
+    cells = True
+
     def __init__(
         self,
         suffix: str,  # of the names `gamma` and `hazard`

@@ -12,6 +12,7 @@ from functools import partial
 import numpy as np
 
 from .fitting import Target
+from .layout import Layout
 from .links import rise, to_predictor, to_probability
 from .parts import Probabilities
 from ..errors import DataError, warn
@@ -102,18 +103,24 @@ def _edge_report(part: Probabilities, point: Vector, unknown: Mask, vague: Mask)
     return " ".join([*said, part.at_limit]) if said else ""
 
 
-def _unbounded(remaining: _Remaining, spread: Vector) -> tuple[str, ...]:
-    """The problem with free coordinates whose standard errors are `spread`. `beta` has a check of its own."""
+def _unbounded(remaining: _Remaining, spread: Vector) -> Mask:
+    """Which free coordinates have no bound, given their standard errors. `beta` has a check of its own."""
     layout = remaining.target.layout
     loose = (layout.kinds < 0) & (spread > 10)
     for i in np.flatnonzero(remaining.free & (layout.kinds >= 0)).tolist():
         loose[i] = spread[i] * remaining.slope(i) > 2
     loose[layout.runs[0]] = False
+    return loose
+
+
+def _problems(layout: Layout, loose: Mask, rested: bool) -> tuple[str, ...]:
     labels = [label for part in layout.parts for label in part.labels(getattr(part, "shown", None))]
-    remedy = "Use a coarser grid or a simpler model, or use fit(), whose priors keep it finite."
-    return (f"The data do not determine {_some(labels, loose)}. {remedy}",) if loose.any() else ()
+    remedy = "Simplify the model or its grid, or use fit(), whose priors keep every parameter finite."
+    causes = [f"The data do not determine {_some(labels, loose)}."] * bool(loose.any())
+    causes += ["The search did not settle which probabilities are 0 or 1."] * (not rested)
+    return tuple(f"{cause} {remedy}" for cause in causes)
 
-
+# %% ../../nbs/api/discrete/maximum.ipynb #c11
 def maximum_likelihood(target: Target, covariance: str, plan: Resampling) -> Estimate:
     """The estimate of a discrete or Weibull model."""
     layout = target.layout
@@ -127,27 +134,22 @@ def maximum_likelihood(target: Target, covariance: str, plan: Resampling) -> Est
     for i in np.flatnonzero(np.isinf(point)).tolist():
         unknown[i] |= abs(_with(target, point, i, 0.0) - top) < _SLACK
 
-    remaining = _Remaining(target, point)
+    remaining = _Remaining(target, point, tangent=covariance != "bootstrap")
     best = remaining.maximum(np.ones(target.units), remaining.start)
-    point[remaining.free], spread[remaining.free] = best.x, np.sqrt(best.covariance.diagonal())
+    remaining.start = point[remaining.free] = best.x
+    spread[remaining.free] = np.sqrt(best.covariance.diagonal())
     with np.errstate(invalid="ignore"):  # the difference of two infinite coordinates
-        found = estimate(
-            _Remaining(target, point, covariance != "bootstrap"), target.pointwise, covariance, plan
-        )
-    vague = spread > 5
-    if covariance == "bootstrap":  # some replicate has an empty cell
-        drawn = layout.coordinates(found.draws)
-        for part, run in probabilities:
-            vague[run] |= (abs(to_probability(drawn[:, run], part.kind) - 0.5) > 0.5 - 1e-7).any(0)
-    vague &= remaining.free
+        found = estimate(remaining, target.pointwise, covariance, plan)
+    loose, vague = _unbounded(remaining, spread), spread > 5
     for part, run in probabilities:
+        if covariance == "bootstrap":  # a replicate may have an empty cell
+            drawn = to_probability(part.coordinates(found.draws), part.kind)
+            vague[run] |= (np.minimum(drawn, 1 - drawn) < 1e-7).any(0) & remaining.free[run]
         for name in part.dims:
-            blank = np.isinf(point[run]) | (vague[run] & (name == part.name))
+            blank = np.isinf(point[run]) | loose[run] | (vague[run] & (name != part.shown))
             found.se[name] = np.where(part.padded(blank[None]) == 1, np.nan, found.se[name])
-        if report := _edge_report(part, point[run], unknown[run], vague[run]):
+        if report := _edge_report(part, point[run], unknown[run], vague[run] & ~loose[run]):
             warn(report)
-    restless = (
-        () if rested else ("The search did not settle which hazards are 0. Use a coarser grid, or fit().",)
+    return found._replace(
+        size=int((~unknown).sum()), problems=_problems(layout, loose, rested) + found.problems
     )
-    problems = _unbounded(remaining, spread) + restless + found.problems
-    return found._replace(size=int((~unknown).sum()), problems=problems)

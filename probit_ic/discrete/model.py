@@ -10,10 +10,11 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy import special
 
 from ..data.design import Design
-from ..data.formula import Terms
+from ..data.formula import Terms, split_formula
 from ..data.visits import Visits
 from .attendance import Attendance
 from .family import MarginalModel, groups_of
@@ -40,6 +41,12 @@ class _OnGrid(MarginalModel):
             for label, grid in zip(self._margins.labels, self._margins.grids, strict=True)
         }
         return grids.get(None, grids)
+
+    @property
+    def grouped_data(self) -> pd.DataFrame:
+        """`data` with each interval as the model sees it, on the grid. Fit other models to it, to compare them."""
+        ends = zip(split_formula(self.formula)[0], (self._design.left, self._design.right), strict=True)
+        return self.data.assign(**dict(ends))
 
     def _own_sections(self) -> list[Section]:
         margins, events = self._margins, np.isfinite(self._design.right).sum()

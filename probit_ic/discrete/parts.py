@@ -33,6 +33,7 @@ class Part:
     """A block of coordinates with a normal prior."""
 
     kind = NORMAL
+    cells = False  # whether these are the hazards of a grid
 
     def __init__(
         self,
@@ -145,6 +146,7 @@ class Coefficients(Part):
         self.centre, spread = x.mean(0), x.std(0)
         self.centred = x - self.centre
         root = np.asarray(np.linalg.qr(self.centred / spread, mode="r")) / np.sqrt(len(x))
+        root *= np.sign(root.diagonal())[:, None]
         self.whiten, self.colour = np.linalg.inv(root) / spread[:, None], root * spread
         self.x = self.centred @ self.whiten
 

@@ -30,6 +30,9 @@ class Terms(NamedTuple):
     prior: PriorTable = FLAT
     # On a grid, the event lies in one of the cells lower, ..., upper - 1.
     link: int = 0
+    units: Vector = (
+        _EMPTY  # by coordinate, of the samplers' own scale for hazards; empty for the link's scale
+    )
     lower: Index = _NONE
     upper: Index = _NONE
     reach: Index = _NONE  # how many cells' hazards the row needs; its last cell is open if upper > reach
