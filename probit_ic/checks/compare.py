@@ -32,6 +32,13 @@ def _require_alike(names: tuple[Any, Any], first: Any, second: Any) -> None:
     """Refuse two models whose likelihoods score different things."""
     both, (one, two) = f"{names[0]!r} and {names[1]!r}", (_response(first), _response(second))
     if one.shape != two.shape or (one != two).any():
+        given = [model._design.table[list(split_formula(model.formula)[0])] for model in (first, second)]
+        if given[0].equals(given[1]):
+            raise DataError(
+                f"The likelihoods of {both} are on different footings: the times were moved to a grid, and the "
+                "probability of a cell is not that of the interval, or the density of the exact time, within it. "
+                "Use one grid for all, or round the data to the grid before fitting any."
+            )
         found = (
             f"they have {len(one):,} and {len(two):,} rows"
             if len(one) != len(two)

@@ -80,6 +80,9 @@ _ABOUT = {
     "sigma": "spread of the group effects",
     "corr": "correlation of the outcomes",
     "tau": "covariance within groups",
+    "loading": "how much each outcome feels the effect",
+    "inclusion": "chance that a group has an effect",
+    "threshold": "where the categories part",
 }
 
 

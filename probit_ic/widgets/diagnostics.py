@@ -13,13 +13,14 @@ from typing import Any
 import ipywidgets as w
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..errors import ConvergenceWarning
 from ..plots.chains import ChainView
 from ..plots.parts import name_line, title
 from ..plots.style import colour
-from .frame import Explorer, banner, button, control, fit_of, heading, note, sheet, table
+from .frame import Explorer, banner, button, control, fit_of, heading, note, table
 
 # %% ../../nbs/api/widgets/diagnostics.ipynb #c5
 def _line(label: str, mixing: pd.Series) -> str:
@@ -62,12 +63,10 @@ def _summary(row: pd.Series) -> str:
     return table(["", *row.index], [[row.name, *cells]])
 
 # %% ../../nbs/api/widgets/diagnostics.ipynb #c7
-def _draw_estimates(summary: pd.DataFrame, label: str) -> Figure:
+def _draw_estimates(ax: Axes, summary: pd.DataFrame, label: str) -> None:
     kin = summary[[other.split("[")[0] == label.split("[")[0] for other in summary.index]]
     first = max(0, min(kin.index.get_loc(label) - 4, len(kin) - 10))
     kin = kin.iloc[first : first + 10]
-    figure = sheet(1.3 + 0.36 * len(kin))
-    ax = figure.subplots()
     ax.axvline(0, color="0.8", lw=1)
     for line, (name, row) in enumerate(kin.iterrows()):
         shade = colour(int(name == label))
@@ -77,7 +76,6 @@ def _draw_estimates(summary: pd.DataFrame, label: str) -> Figure:
     ax.set(yticks=[], ylim=(len(kin) - 0.5, -0.9), xlabel="Estimate and 95% interval")
     ax.spines["left"].set_visible(False)
     title(ax, label.split("[")[0])
-    return figure
 
 # %% ../../nbs/api/widgets/diagnostics.ipynb #c9
 class _Sampling(Explorer):
@@ -117,7 +115,7 @@ class _Sampling(Explorer):
         raise NotImplementedError
 
 # %% ../../nbs/api/widgets/diagnostics.ipynb #c10
-_PLACES = [  # of the five panels: left, bottom, width and height
+_PLACES: list[Any] = [  # of the five panels: left, bottom, width and height
     (0.095, 0.61, 0.48, 0.325),
     (0.635, 0.61, 0.335, 0.325),
     (0.095, 0.11, 0.205, 0.325),
@@ -174,11 +172,11 @@ class Diagnostics(_Sampling):
         self._parameter.index = 0
         self._parameter.value = chosen or self._parameter.value
 
-    def _draw(self) -> Figure:
+    def _draw(self) -> None:
         label = self._parameter.value
         self._reading.value = _summary(self._table.loc[label])
         if self._view is None:
-            return _draw_estimates(self._table, label)
-        figure = sheet(4.6)
-        self._view.plot(label, self._other.value or None, [figure.add_axes(place) for place in _PLACES])
-        return figure
+            _draw_estimates(self._panels(3.4, Figure.subplots)[0], self._table, label)
+        else:
+            grid = self._panels(4.6, lambda figure: [figure.add_axes(place) for place in _PLACES])
+            self._view.plot(label, self._other.value or None, grid)

@@ -11,7 +11,6 @@ from typing import Any
 
 import ipywidgets as w
 import numpy as np
-from matplotlib.figure import Figure
 
 from probit_ic.checks.implied import (
     bears_on_kendall,
@@ -25,7 +24,7 @@ from ..plots.priors import PriorView, draw_prior
 from ..priors.distributions import Normal, ScalarPrior
 from ..priors.fields import rounded
 from .cards import Card, with_priors_code
-from .frame import Explorer, button, code, control, heading, model_of, sheet, table
+from .frame import Explorer, button, code, control, heading, model_of, table
 
 # %% ../../nbs/api/widgets/priors.ipynb #c5
 class _Cards(Explorer):
@@ -185,7 +184,7 @@ class PriorExplorer(_Ranges):
         top = [w.HBox([self._reset, self._published]), *[self._outcome] * (len(levels) > 1)]
         self._controls.children = [*top, *cards, *self._range_controls()]
 
-    def _draw(self) -> Figure:
+    def _draw(self) -> None:
         self._apply()
         view = PriorView(self._chosen, self._outcome.value)
         view.observed, painters = self._observed.get(view.outcome), view.panels()
@@ -193,17 +192,17 @@ class PriorExplorer(_Ranges):
             self._cards[name] for name in self._focus if isinstance(self._cards[name].shown, ScalarPrior)
         ]
         painters += [partial(draw_prior, name=_label(card), prior=card.shown) for card in cards[:1]]
-        figure, mosaic = (
-            sheet(5.2 if len(painters) > 2 else 3),
-            ["A", "AB", "AA;BC", "AB;CD"][len(painters) - 1],
+        mosaic, gaps = ["A", "AB", "AA;BC", "AB;CD"][len(painters) - 1], {"hspace": 0.42, "wspace": 0.18}
+        grid = self._panels(
+            5.2 if len(painters) > 2 else 3,
+            lambda figure: figure.subplot_mosaic(mosaic, gridspec_kw=gaps),
+            (mosaic, bool(cards)),
         )
-        grid = figure.subplot_mosaic(mosaic, gridspec_kw={"hspace": 0.42, "wspace": 0.18})
-        for paint, ax in zip(painters, grid.values(), strict=True):
+        for paint, ax in zip(painters, grid, strict=True):
             paint(ax)
         self._observed[view.outcome] = view.observed
         self._list_targets()
         self._reading.value, self._code.value = _reading(view), code(self.code)
-        return figure
 
 
 def _reading(view: PriorView) -> str:

@@ -9,7 +9,6 @@ __all__ = ['PriorSensitivity']
 from typing import Any
 
 import ipywidgets as w
-from matplotlib.figure import Figure
 
 from ..checks.sensitivity import sensitivity
 from ..priors.fields import rounded, strengthened
@@ -23,7 +22,6 @@ from probit_ic.widgets.frame import (
     fit_of,
     heading,
     note,
-    sheet,
     table,
 )
 
@@ -71,7 +69,7 @@ class PriorSensitivity(Explorer):
         for slider in self._sliders.values():
             slider.value = 1.0
 
-    def _draw(self) -> Figure:
+    def _draw(self) -> None:
         changed = self.priors
         for key, prior in self._fit.model.priors.items():
             self._labels[key].value = note(
@@ -91,7 +89,5 @@ class PriorSensitivity(Explorer):
         ]
         trust = f"The weighted draws are worth {result.ess:,.0f} independent ones; Pareto k is {result.pareto_k:.2f}."
         self._reading.value = table([row.name, "mean", "sd"], lines) + note(trust * bool(changed))
-        self._code.value, figure = code(with_priors_code(changed)), sheet(3.5)
-        figure.subplots_adjust(left=0.05)
-        result.plot(self._parameter.value, ax=figure.subplots(1, 2, gridspec_kw={"wspace": 0.1}))
-        return figure
+        self._code.value, layout = code(with_priors_code(changed)), {"wspace": 0.1, "left": 0.05}
+        result.plot(row.name, ax=self._panels(3.5, lambda figure: figure.subplots(1, 2, gridspec_kw=layout)))

@@ -10,12 +10,11 @@ from typing import Any
 
 import ipywidgets as w
 import numpy as np
-from matplotlib.figure import Figure
 
 from ..plots.spline import HEIGHTS, draw_spline, quick_fit, splines_of
 from ..probit.spline import Spline
 from .cards import as_code
-from .frame import Explorer, button, code, control, heading, model_of, note, sheet, table
+from .frame import Explorer, button, code, control, heading, model_of, note, table
 
 # %% ../../nbs/api/widgets/spline.ipynb #c5
 def _times(text: str, what: str) -> list[float]:
@@ -126,7 +125,7 @@ class SplineExplorer(_SplineControls):
         self._splines = dict(self._original)
         self._show()
 
-    def _draw(self) -> Figure:
+    def _draw(self) -> None:
         wanted, self._wanted = self._wanted, None
         splines = self._splines | ({self._key: wanted} if wanted else {})
         fit = self._first if splines == self._original else quick_fit(self._start, splines.get(None, splines))
@@ -150,10 +149,7 @@ class SplineExplorer(_SplineControls):
         self._reading.value = table(
             ["Quick fit", "parameters", "log likelihood", "AIC", "change"], rows
         ) + note("By likelihood, without dependence. A lower AIC is better; a change under 2 means little.")
-        self._code.value, figure = code(self.code), sheet(4.6)
+        self._code.value, layout = code(self.code), {"hspace": 0.12, "height_ratios": HEIGHTS}
         draw_spline(
-            fit,
-            self._outcome.value,
-            list(figure.subplots(3, height_ratios=HEIGHTS, gridspec_kw={"hspace": 0.12})),
+            fit, self._outcome.value, self._panels(4.6, lambda figure: figure.subplots(3, gridspec_kw=layout))
         )
-        return figure

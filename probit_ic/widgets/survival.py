@@ -12,7 +12,6 @@ import ipywidgets as w
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from ..checks.implied import kendall_draws
 from ..checks.strata import time_grid
@@ -21,7 +20,7 @@ from ..plots.joint import draw_joint, joint_curve
 from ..plots.parts import name_line, short, survival_axes, title
 from ..plots.style import colour
 from ..plots.survival import describe_profile, draw_band
-from .frame import Explorer, button, control, fit_of, heading, note, sheet, table
+from .frame import Explorer, button, control, fit_of, heading, note, table
 from .profile import profile_controls, slider
 
 # %% ../../nbs/api/widgets/survival.ipynb #c5
@@ -170,14 +169,13 @@ class SurvivalExplorer(_Curves):
             *(self._curve_controls() if self._timed else []),
         ]
 
-    def _draw(self) -> Figure:
-        figure = sheet(3.6)
+    def _draw(self) -> None:
+        count = 2 if self._timed and self._joint else 1
+        grid = self._panels(3.6, lambda figure: figure.subplots(1, count, gridspec_kw={"wspace": 0.26}))
         if self._timed:
-            grid = figure.subplots(1, 1 + self._joint, squeeze=False, gridspec_kw={"wspace": 0.26})
-            self._draw_curves(self._profiles(), list(grid[0]))
+            self._draw_curves(self._profiles(), grid)
         else:
-            self._draw_categories(self._profiles(), figure.subplots())
-        return figure
+            self._draw_categories(self._profiles(), grid[0])
 
     def _draw_categories(self, profiles: dict[str, pd.DataFrame], ax: Axes) -> None:
         model, sample = self._fit.model, self._fit._sample(_DRAWS)

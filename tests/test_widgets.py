@@ -1,0 +1,205 @@
+"""Every widget and check on every family, and the widgets' controls, driven from Python."""
+
+import io
+import warnings
+from functools import cache
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+from PIL import Image
+
+import probit_ic as pic
+
+pytestmark = pytest.mark.filterwarnings("ignore::probit_ic.ConvergenceWarning")
+
+
+def clustered(dependence):
+    return pic.simulate.clustered(24, [2, 3, 4] * 8, random_seed=0).model(dependence=dependence)
+
+
+def pairs(family, **keywords):
+    data = pic.simulate.copula_pairs(60, random_seed=0).model()
+    return family(
+        data.formula,
+        data.data,
+        outcome=data._design.outcome.name,
+        dependence=pic.Clayton(data._units()),
+        **keywords,
+    )
+
+
+FAMILIES = {
+    "probit": lambda: pic.ProbitModel("Interval(left, right) ~ 1", pic.datasets.load("cosmesis")),
+    "unstructured": lambda: pic.simulate.multivariate(60, correlation=np.eye(3), random_seed=0).model(),
+    "transformation": lambda: pic.simulate.informative_visits(60, random_seed=0).model(),
+    "discrete": lambda: pairs(pic.DiscreteModel),
+    "attendance": lambda: pic.simulate.compliance(60, grid=range(1, 5), random_seed=0).model(),
+    "weibull": lambda: pairs(pic.WeibullModel),
+    "ordinal": lambda: pic.CategoricalModel(
+        "stage ~ age + sex", pic.datasets.load("pbc")[::4], family="ordinal"
+    ),
+}
+
+
+@cache
+def fitted(family):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", pic.DataWarning)
+        model = FAMILIES[family]()
+    return (
+        model.fit(250, chains=2, cores=1, random_seed=1, progressbar=False)
+        if model.priors
+        else model.fit_mle()
+    )
+
+
+def working(widget):
+    """The widget's picture, which must be there, with no error and with nothing cut off at its edges."""
+    assert "pic-error" not in widget._message.value, widget._message.value
+    pixels = np.asarray(Image.open(io.BytesIO(widget._picture.value)))
+    assert pixels.min() < 50 and pixels[[0, -1]].min() == pixels[:, [0, -1]].min() == 255
+    return widget._picture.value
+
+
+def moves(widget, control, value):
+    before, control.value = working(widget), value
+    return working(widget) != before
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+def test_widgets_serve_every_family(family):
+    fit = fitted(family)
+    model = fit.model
+    working(pic.widgets.Diagnostics(fit))
+    predictions = pic.widgets.SurvivalExplorer(fit)
+    predictions._pin.click()
+    working(predictions)
+
+    spline = pic.widgets.SplineExplorer(model)
+    assert working(spline) if isinstance(model, pic.ProbitModel) else "no spline" in spline._message.value
+
+    priors, sensitivity = pic.widgets.PriorExplorer(model), pic.widgets.PriorSensitivity(fit)
+    if not model.priors:
+        assert "no priors" in priors._message.value and "no priors" in sensitivity._message.value
+        return
+    assert priors.priors == model.priors and working(priors)
+    assert moves(sensitivity, list(sensitivity._sliders.values())[1], 8.0)
+
+    # Every prior can be edited, and the code gives the same priors.
+    priors._busy = True
+    for card in priors._cards.values():
+        for name, box in list(card.inputs.items())[-1:]:
+            box.value = 1.25 * box.value
+            card._edit(name)
+    priors._busy = False
+    priors._attempt()
+    scope = {"pic": pic, "model": model}
+    exec(priors.code, scope)
+    assert working(priors) and repr(scope["model"].priors) == repr(priors.priors) != repr(model.priors)
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+def test_checks_serve_every_family(family):
+    fit = fitted(family)
+    if fit.model.priors:
+        loo = fit.loo(draws=200)
+        assert 0 < loo.p < 40 and loo.elpd < 0
+        assert set(fit.model.sample_prior(5, random_seed=0)) == set(fit.posterior)
+    if not hasattr(fit.model, "_survival"):
+        with pytest.raises(NotImplementedError, match="no event times"):
+            fit.check_residuals()
+        return
+    residuals, made = fit.residuals(random_seed=0), fit.replicate(10, random_seed=0)
+    assert abs(residuals.mean()) < 0.35 and 0.75 < residuals.std() < 1.25
+    assert fit.check_residuals().table["p_adjusted"].min() > 0.005
+    assert np.isinf(made["right"]).mean() == pytest.approx(np.isinf(fit.model._design.right).mean(), abs=0.1)
+    assert all(np.isfinite(ax.lines[0].get_ydata()).all() for ax in np.ravel(fit.plot_turnbull()))
+    plt.close("all")
+
+
+def test_a_picture_depends_on_the_controls_alone():
+    # Axes are reused, so nothing of an earlier picture may linger; nor may the user's figures be touched.
+    plt.close("all")
+    settings, widget = dict(plt.rcParams), pic.widgets.Diagnostics(fitted("probit"))
+    first, chosen = working(widget), widget._parameter.value
+    assert moves(widget, widget._parameter, widget._parameter.options[-1][1])
+    widget._parameter.value = chosen
+    assert working(widget) == first and not plt.get_fignums() and dict(plt.rcParams) == settings
+
+
+def test_prior_explorer_reports_a_bad_choice_and_recovers():
+    model = clustered(pic.Frailty("cluster"))
+    widget = pic.widgets.PriorExplorer(model)
+    card = widget._cards["sigma"]
+    card.inputs["sd"].value = -1
+    assert "finite sd above 0" in widget._message.value and widget.priors == model.priors
+    card.menu.label = "sigma2 ~ InverseGamma"
+    assert working(widget) and "sigma" not in widget.priors
+
+    widget._target.label = "sigma2"
+    widget._lower.value, widget._upper.value = 0.2, 3
+    widget._set.click()
+    np.testing.assert_allclose(
+        widget.priors["sigma2"]._distribution().cdf([0.2, 3]), [0.05, 0.95], atol=0.001
+    )
+    widget._lower.value = 5
+    widget._set.click()
+    assert "lower end below its upper end" in widget._message.value
+
+    widget._published.click()
+    assert widget.priors == model.with_priors("published").priors
+    widget._reset.click()
+    assert working(widget) and widget.priors == model.priors
+
+
+def test_spline_explorer_keeps_a_spline_for_each_outcome():
+    model = fitted("unstructured").model
+    widget = pic.widgets.SplineExplorer(model)
+    assert model._replace(baseline=widget.baseline).baseline == model.baseline
+    assert moves(widget, widget._outcome, 1) and moves(widget, widget._placing, "evenly")
+    assert [isinstance(spline.knots, tuple) for spline in widget.baseline.values()] == [False, True, False]
+    scope = {"pic": pic}
+    exec(widget.code, scope)
+    assert scope["baseline"] == widget.baseline
+
+
+def test_sensitivity_warns_when_the_weights_fail():
+    tight = pic.Normal(3, 0.1)
+    with pytest.warns(pic.ConvergenceWarning, match="cannot be trusted"):
+        fitted("probit").prior_sensitivity({"intercept": tight})
+    informed = (
+        fitted("probit")
+        .model.with_priors(intercept=tight)
+        .fit(250, chains=2, random_seed=1, progressbar=False)
+    )
+    widget = pic.widgets.PriorSensitivity(informed)
+    widget._sliders["intercept"].value = 1 / 64
+    assert "cannot be trusted" in widget._verdict.value and working(widget)
+
+
+def test_odd_names_stay_text():
+    data = pic.datasets.load("cosmesis")
+    data["treatment"] = data["treatment"].map({"Rad": "<b>$1 or $_", "RadChem": "_" + "very long " * 8})
+    fit = pic.ProbitModel("Interval(left, right) ~ treatment", data).fit(
+        100, random_seed=1, progressbar=False
+    )
+    predictions = pic.widgets.SurvivalExplorer(fit)
+    predictions._pin.click()
+    predictions._inputs["treatment"].value = "<b>$1 or $_"
+    diagnostics = pic.widgets.Diagnostics(fit)
+    diagnostics._parameter.value = diagnostics._other.value = fit.summary().index[0]
+    for widget in (
+        predictions,
+        diagnostics,
+        pic.widgets.PriorExplorer(fit),
+        pic.widgets.PriorSensitivity(fit),
+    ):
+        assert working(widget) and "<b>$" not in widget._reading.value
+
+
+def test_widgets_say_what_they_take():
+    with pytest.raises(TypeError, match="takes a fit"):
+        pic.widgets.Diagnostics(fitted("probit").model)
+    with pytest.raises(TypeError, match="takes a model"):
+        pic.widgets.PriorExplorer("model")
