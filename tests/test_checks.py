@@ -137,7 +137,7 @@ def planted(misfit, seed, rows=600):
         ("curve", 600, "'x1' has a curve"),
         ("crossing", 600, "'x2' changes with time"),
         ("omitted", 600, "depend on 'other'"),
-        ("link", 4000, "another link"),
+        ("link", 2000, "link does not suit"),
     ],
 )
 def test_residuals_flag_a_planted_misfit(misfit, rows, finding):

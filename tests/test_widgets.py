@@ -32,6 +32,9 @@ def pairs(family, **keywords):
 FAMILIES = {
     "probit": lambda: pic.ProbitModel("Interval(left, right) ~ 1", pic.datasets.load("cosmesis")),
     "unstructured": lambda: pic.simulate.multivariate(60, correlation=np.eye(3), random_seed=0).model(),
+    "spike": lambda: clustered(pic.SpikeSlabFrailty("cluster")),
+    "dirichlet": lambda: clustered(pic.DirichletFrailty("cluster")),
+    "size": lambda: pic.simulate.informative_size(40, random_seed=0).model(),
     "transformation": lambda: pic.simulate.informative_visits(60, random_seed=0).model(),
     "discrete": lambda: pairs(pic.DiscreteModel),
     "attendance": lambda: pic.simulate.compliance(60, grid=range(1, 5), random_seed=0).model(),

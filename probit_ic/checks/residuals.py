@@ -14,18 +14,19 @@ import pandas as pd
 from scipy import special
 
 from .elpd import per_row, unit_codes
-from .strata import is_continuous, strata
+from .strata import is_continuous, selection, strata
 from .verdict import Check, conclude
 from ..data.labels import Labels
 from ..errors import DataError
 from ..numerics.kernel import Floats, Index, Matrix
 from ..results.result import batches, count_of
+from ..results.tidy import some_rows
 
 # %% ../../nbs/api/checks/residuals.ipynb #c5
 def rank_draws(fit: Any, count: int, rng: np.random.Generator) -> Iterator[Matrix]:
     """Batches of ranks by draw and row, `count` draws in all, each given survival to the row's entry."""
     model, design = fit._survival_model, fit.model._design
-    chosen = rng.integers(count_of(fit._draws), size=count)
+    chosen, correct = rng.integers(count_of(fit._draws), size=count), selection(fit)
     for part in batches(count, len(design)):
         parameters = fit._imputing(chosen[part])
         ranks = model._draw_ranks(parameters, rng, True)
@@ -35,7 +36,7 @@ def rank_draws(fit: Any, count: int, rng: np.random.Generator) -> Iterator[Matri
                 - (1 - ranks)
                 / model._survival(parameters, design.new_rows(None), design.entry[:, None])[:, :, 0]
             )
-        yield ranks
+        yield ranks if correct is None else correct(ranks)
 
 
 def residual_draws(fit: Any, count: int, rng: np.random.Generator) -> Matrix:
@@ -86,11 +87,17 @@ def moment_test(
 ) -> tuple[float, int]:
     """The chi-squared statistic and its degrees of freedom, which are 0 if nothing is left to test."""
     rest = moments - fitted @ np.linalg.lstsq(fitted, moments, rcond=1e-9)[0]
+    leverage = (fitted * np.linalg.pinv(fitted, 1e-9).T).sum(1, keepdims=True)
     sums = np.zeros((units.max() + 1, moments.shape[1]))
-    np.add.at(sums, units, rest)
-    directions, sizes, _ = np.linalg.svd(sums, full_matrices=False)
+    np.add.at(sums, units, rest / np.maximum(1 - leverage, 0.01))  # as if each row had been left out
+    _, sizes, directions = np.linalg.svd(sums, full_matrices=False)
     kept = sizes > 1e-6 * np.linalg.norm(moments)
-    return float((directions[:, kept].sum(0) ** 2).sum()), int(kept.sum())
+    return float(((directions[kept] @ rest.sum(0) / sizes[kept]) ** 2).sum()), int(kept.sum())
+
+
+def _standard(x: Matrix) -> Matrix:
+    varied = x[:, x.std(0) > 0]
+    return (varied - varied.mean(0)) / varied.std(0)
 
 
 def _waves(values: pd.Series, count: int) -> Matrix:
@@ -104,17 +111,42 @@ def _waves(values: pd.Series, count: int) -> Matrix:
 
 def _moments(e: Floats, x: Matrix, columns: list[pd.Series]) -> Iterator[tuple[str, str, Matrix, Matrix]]:
     """Each test's covariate, name, moments and tuned directions, for the rows of one outcome."""
-    varied = x[:, x.std(0) > 0]
-    effects = e[:, :1] * (varied - varied.mean(0)) / varied.std(0)
+    effects = e[:, :1] * _standard(x)
     for values in columns:
         yield str(values.name), "level", e[:, :1] * _waves(values, 3), np.c_[e, effects]
         yield str(values.name), "spread", e[:, 1:2] * _waves(values, 1), np.c_[e, effects]
     yield "time", "shape", e[:, 2:], np.c_[e[:, :2], effects]
 
 # %% ../../nbs/api/checks/residuals.ipynb #c12
+def _link_moments(fit: Any, rows: Index) -> tuple[Matrix, Matrix]:
+    """For the rows of one outcome: the scores of two bends of the link, and those that fitting has tuned."""
+    model, design = fit.model, fit.model._design
+    left, right = design.left[rows], design.right[rows]
+    ends = np.c_[design.entry[rows], np.where(left == right, left * (1 - 1e-5), left), right]
+    survival = model._survival(
+        fit._point or fit._sample(20), some_rows(design.new_rows(None), rows), ends
+    ).mean(0)
+    chance = survival[:, 1] - survival[:, 2]
+
+    def score(change: Floats) -> Matrix:
+        """Of a small change to the distribution function, given by row, end and direction."""
+        inside = (change[:, 2] - change[:, 1]) / np.where(chance > 0, chance, np.inf)[:, None]
+        return inside + change[:, 0] / survival[:, :1]
+
+    bell = np.exp(-(special.ndtri(survival) ** 2) / 2)[:, :, None]
+    seen = ends[:, 1:][(ends[:, 1:] > 0) & np.isfinite(ends[:, 1:])]
+    knots = np.unique(np.log(np.quantile(seen, np.linspace(0, 1, 4 + round(len(rows) ** (1 / 3))))))
+    log_ends = np.log(np.clip(ends, seen.min(), seen.max()))
+    hats = np.stack([np.interp(log_ends, knots, peak) for peak in np.eye(len(knots))], axis=2)
+    bends = np.sin(np.pi * survival[:, :, None] * [2, 3])
+    return score(bends), np.c_[score(bell * hats), score(bell) * _standard(design.x[rows])]
+
+# %% ../../nbs/api/checks/residuals.ipynb #c14
 def _problem(design: Any, name: str, test: str, where: str) -> str:
+    if test == "link":
+        return f"The link does not suit the data{where}. Try another link, or another family."
     if test == "shape":
-        return f"The baseline has the wrong shape{where}. Give it more freedom, such as more knots."
+        return f"The baseline has the wrong shape{where}. Give it more freedom, or try another link."
     if name == RISK:
         return f"The residuals change with the fitted risk{where}. Try another link, or an interaction."
     if test == "spread":
@@ -131,10 +163,13 @@ def check_residuals(fit: Any, against: Any, random_seed: int | None) -> Check:
     for ranks in rank_draws(fit, draws, np.random.default_rng(random_seed)):
         for k in range(4):
             e[:, k] += np.cos((k + 1) * np.pi * ranks).sum(0) / draws
-    tests = []
+    tests, fair = [], selection(fit) is None and model._keywords.get("visits") is None
     for outcome, _, rows in strata(model):
         own, units = [values.iloc[rows] for values in columns], unit_codes(model)[rows]
-        for name, test, moments, fitted in _moments(e[rows], model._design.x[rows], own):
+        found = list(_moments(e[rows], model._design.x[rows], own))
+        if fair and np.ptp(model._design.x[rows], axis=0).any():
+            found.append((RISK, "link", *_link_moments(fit, rows)))
+        for name, test, moments, fitted in found:
             statistic, df = moment_test(moments, fitted, units)
             line = {"against": name, "test": test, "statistic": statistic, "df": df}
             line["problem"] = _problem(model._design, name, test, outcome and f" where {outcome}")

@@ -15,7 +15,7 @@ from scipy import special
 
 from ..checks.predictive import predictive_curves
 from ..checks.residuals import regressors, residual_draws
-from ..checks.strata import average_curve, is_continuous, observed_curve, strata, time_grid
+from ..checks.strata import average_curve, is_continuous, observed_curve, selection, strata, time_grid
 from ..data.labels import Labels
 from ..numerics.kernel import Matrix, Vector
 from .parts import draw_turnbull, short, survival_axes, title
@@ -24,7 +24,7 @@ from .style import colour, dashes, panels
 # %% ../../nbs/api/plots/checks.ipynb #c5
 def plot_turnbull(fit: Any, by: Any, level: float, ax: Any) -> Any:
     """The work of `fit.plot_turnbull`."""
-    model, sample = fit._survival_model, fit._sample(300)
+    model, sample, correct = fit._survival_model, fit._sample(300), selection(fit)
     parts, grid = strata(model, by), panels(ax, model._design.n_outcomes, height=3.8)
     groups, step = (
         list(dict.fromkeys(part.group for part in parts)),
@@ -33,7 +33,7 @@ def plot_turnbull(fit: Any, by: Any, level: float, ax: Any) -> Any:
     for outcome, group, rows in parts:
         j, k = model._design.outcome_codes[rows[0]], groups.index(group)
         panel, times = grid[j], time_grid(model, j)
-        curve = fit._summarise(average_curve(model, sample, rows, times), level)
+        curve = fit._summarise(average_curve(model, sample, rows, times, correct=correct), level)
         panel.fill_between(
             times, curve["lower"], curve["upper"], color=colour(k), alpha=0.12, lw=0, step=step
         )
