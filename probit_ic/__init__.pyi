@@ -32,6 +32,9 @@ from .priors.distributions import InverseGamma as InverseGamma
 from .priors.distributions import Normal as Normal
 from .probit.frailty.structure import Frailty as Frailty
 from .probit.model import ProbitModel as ProbitModel
+from .probit.nested.levels import ShiftedInverseGamma as ShiftedInverseGamma
+from .probit.nested.normal import NestedNormalModel as NestedNormalModel
+from .probit.nested.structure import Nested as Nested
 from .probit.spline import Spline as Spline
 from .probit.unstructured.correlation import LKJ as LKJ
 from .probit.unstructured.correlation import MarginalUniform as MarginalUniform

@@ -84,6 +84,10 @@ class _Family(Described):
         """The log prior density of each draw, up to a constant, in coordinates that no choice of priors changes."""
         raise self._lacks("priors")
 
+    def _prior_positive(self) -> Vector:
+        """For each nested level, the prior probability that its `tau` is positive."""
+        raise self._lacks("nested covariances", "They come with dependence=pic.Nested(...).")
+
 # %% ../../nbs/api/models/base.ipynb #c7
 class _Specified(_Family):
     _priors: dict[str, Any]

@@ -60,9 +60,14 @@ class _Answers(SurvivalModel):
         return np.concatenate(parts)
 
     def _group_effects(self, parameters: Parameters, rng: np.random.Generator) -> dict[str, Matrix]:
-        parts = batches(count_of(parameters), len(self._design))
+        parts, absent = (
+            batches(count_of(parameters), len(self._design)),
+            self._errors.without_effects(parameters),
+        )
         drawn = [self._errors.draw_effects(take(parameters, draws), rng) for draws in parts]
-        return {name: np.concatenate([part[name] for part in drawn]) for name in drawn[0]}
+        return {
+            name: np.concatenate([part[name] for part in drawn]) for name in drawn[0] if name not in absent
+        }
 
     def _group_survival(
         self, parameters: Parameters, effects: dict[str, Matrix], rows: NewRows, times: Matrix
@@ -75,6 +80,9 @@ class _Answers(SurvivalModel):
 
     def _cluster_evidence(self, parameters: Parameters) -> Any:
         return self._errors.cluster_evidence(self._priors, parameters)
+
+    def _prior_positive(self) -> Vector:
+        return self._errors.prior_positive(self._priors)
 
     def _footing(self) -> dict[str, Any]:
         return super()._footing() | self._errors.footing()

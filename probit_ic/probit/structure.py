@@ -152,6 +152,10 @@ class Structure(_Errors):
             "This model has no group effects. They come with dependence=pic.Frailty(...)."
         )
 
+    def without_effects(self, parameters: Parameters) -> list[str]:
+        """The grouping columns that, to judge by all these draws, have no effects."""
+        return []
+
     def conditional_survival(
         self, parameters: Parameters, effects: dict[str, Matrix], e: Floats, outcome: Index
     ) -> Floats:
@@ -169,6 +173,10 @@ class Structure(_Errors):
         raise NotImplementedError(
             "This model has no test of clusters. Use dependence=pic.SpikeSlabFrailty(...)."
         )
+
+    def prior_positive(self, priors: Mapping[str, Any]) -> Vector:
+        """For each level, the prior probability that its `tau` is positive."""
+        raise NotImplementedError("This model has no nested covariances. Use dependence=pic.Nested(...).")
 
     def footing(self) -> dict[str, Any]:
         """What its likelihood scores beside the event times."""

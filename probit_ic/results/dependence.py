@@ -39,7 +39,9 @@ class _Measures(Predictions):
         return pd.concat(tables, ignore_index=True)
 
 # %% ../../nbs/api/results/dependence.ipynb #c8
-def _pair(model: Any, newdata: Any, other: Any, outcomes: Sequence[Any] | None) -> tuple[NewRows, NewRows]:
+def _pair(
+    model: Any, newdata: Any, other: Any, outcomes: Sequence[Any] | None, within: str | None
+) -> tuple[NewRows, NewRows]:
     """The rows of the first and of the second member."""
     design, labels = model._design, model._design.outcome
     tables = [
@@ -58,7 +60,8 @@ def _pair(model: Any, newdata: Any, other: Any, outcomes: Sequence[Any] | None) 
         if any(labels.name in table for table in tables):
             raise DataError(f"Leave {labels.name!r} out of newdata, and name the two events by outcomes=.")
         chosen = list(labels.levels if outcomes is None else outcomes)
-        if len(chosen) != 2 or chosen[0] == chosen[1]:
+        apart = within in list(design.groups)[1:]  # members of different inner groups can have the same event
+        if len(chosen) != 2 or (chosen[0] == chosen[1] and not apart):
             raise ValueError(f"Name two different events by outcomes=, from {list(labels.levels)}.")
         for table, outcome in zip(tables, chosen, strict=True):
             table[labels.name] = [outcome] * len(table)
@@ -97,7 +100,7 @@ class Dependent(_Measures):
         if event not in ("both", "either", "neither", "first") or (event == "first") == (given is None):
             raise ValueError("event is 'both', 'either' or 'neither' without given=, and 'first' with it.")
         model, sample, grid = self._survival_model, self._sample(draws), self._times(times)[None]
-        first, second = _pair(model, newdata, other, outcomes)
+        first, second = _pair(model, newdata, other, outcomes, within)
         known = () if given is None else _known(given)
 
         def probability(part: slice) -> Floats:

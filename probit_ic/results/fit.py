@@ -19,6 +19,7 @@ from .checking import Checks
 from .clusters import Clusters
 from .contrast import Contrasts
 from .convergence import Diagnosis
+from .covariances import Covariances
 from .criteria import Criteria
 from .dependence import Dependent
 from .pairwise import Pairwise
@@ -30,6 +31,7 @@ class Fit(
     Clusters,
     Compliance,
     Contrasts,
+    Covariances,
     Pairwise,
     Categories,
     Plots,

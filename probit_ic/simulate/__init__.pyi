@@ -1,3 +1,6 @@
+from .baas import nested_groups as nested_groups
+from .baas import nested_normal as nested_normal
+from .baas import nested_trial as nested_trial
 from .calibration import calibrate as calibrate
 from .clusters import informative_size as informative_size
 from .clusters import spike_and_slab as spike_and_slab
