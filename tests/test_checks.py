@@ -102,6 +102,10 @@ def test_compare_refuses_different_footings():
         with pytest.raises(pic.DataError, match=message):
             pic.compare({"weibull": weibull, "other": other.fit_mle()})
 
+    sized = pic.simulate.informative_size(30, random_seed=0).model
+    with pytest.raises(pic.DataError, match="scores cluster sizes as well"):
+        pic.compare({"sized": sampled(sized(), 20), "plain": sampled(sized(dependence=None), 20)})
+
     study = pic.simulate.compliance(80, grid=range(1, 5), random_seed=0)
     with_visits = study.model()
     without = pic.DiscreteModel(with_visits.formula, study.data, grid=with_visits.grid)

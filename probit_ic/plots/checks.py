@@ -75,6 +75,9 @@ def _draw_against(ax: Axes, values: pd.Series, residuals: Matrix, rng: np.random
     if is_continuous(values):
         x, count = values.to_numpy(dtype=float), int(np.clip(len(values) // 30, 3, 10))
         bins, jitter = np.searchsorted(np.quantile(x, np.arange(1, count) / count), x), 0.0
+        if x.min() > 0 and x.max() > 6 * np.median(x):  # or most of the points would crowd into a corner
+            ax.set_xscale("log")
+            ax.xaxis.set_major_formatter("{x:g}")
     else:
         labels = Labels(values)
         x, bins, jitter = labels.codes * 1.0, labels.codes, 0.25

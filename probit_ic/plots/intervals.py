@@ -24,7 +24,11 @@ from .style import colour, panels
 def _draw(ax: Axes, left: Vector, right: Vector, end: float, label: str) -> None:
     order = np.lexsort([right, np.where(np.isinf(right), left, (left + right) / 2), np.isinf(right)])[::-1]
     lines = np.unique(np.linspace(0, len(order) - 1, 400).round().astype(int))
-    low, high, width = left[order[lines]], right[order[lines]], float(np.clip(130 / len(lines), 0.5, 3))
+    low, high, width = (
+        left[order[lines]],
+        right[order[lines]],
+        min((130 if len(lines) < 80 else 230) / len(lines), 3),
+    )
     exact, open_ended = low == high, np.isinf(high)
     kinds = {
         "Left-censored": (~exact & ~open_ended & (low == 0), colour(1)),
