@@ -4,6 +4,8 @@
     python studies/discrete.py mokgatlhe-7.1.2
 
 Each writes studies/results/<name>.csv. An interrupted run resumes from build/studies/.
+In the designs of table 7.1.5 a late cell is empty in some replicates. Its gamma is then estimated as minus
+infinity, and so is the bias; its coverage is over the replicates in which it has a standard error.
 """
 
 import argparse

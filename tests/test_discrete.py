@@ -319,9 +319,9 @@ def fit(request):
 
 
 def test_the_samplers_agree(fit):
-    """In everything but Clayton's kappa, which has no finite mean, and is a function of Kendall's tau."""
+    """In everything but kappa and theta: they are functions of Kendall's tau, and Clayton's may have no moments."""
     published = fit.model.fit(2000, sampler="published", **QUIET)
-    assert_same_posterior(fit, published, [name for name in fit.posterior if name != "kappa"])
+    assert_same_posterior(fit, published, [name for name in fit.posterior if name not in ("kappa", "theta")])
 
 
 def test_a_saved_fit_predicts_the_same(fit, tmp_path):
@@ -401,7 +401,8 @@ def test_separation_is_named():
     data = pic.simulate.copula_pairs(60, random_seed=0).data
     data["z"] = 1.0 * (data["right"] == 0.5) * (data.index % 3 == 0)
     with pytest.warns(pic.ConvergenceWarning, match=r"beta\[z\] is infinite"):
-        pic.DiscreteModel(FORMULA, data, link="logit").fit_mle()
+        fit = pic.DiscreteModel(FORMULA, data, link="logit").fit_mle()
+    assert not np.isfinite(fit.summary()["se"]).any()
 
 
 @pytest.mark.parametrize("family", [pic.DiscreteModel, pic.WeibullModel])

@@ -127,9 +127,13 @@ class Expression:
     def __init__(self, source: str, is_column: bool = False) -> None:
         self.text = _restore(source, "" if is_column else "`")
         self.columns: list[str] = []
+        self._given = source, is_column
         self.compute = (
             self._column(self.text) if is_column else self._read(ast.parse(source, mode="eval").body)
         )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), self._given  # closures do not pickle, so another process reads the text again
 
     def _column(self, name: str) -> _Step:
         self.columns.append(name)

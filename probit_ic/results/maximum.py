@@ -99,14 +99,20 @@ class LikelihoodFit(Fit, Transformed):
         return f"{criteria}; {self._estimate.covariance} standard errors"
 
 # %% ../../nbs/api/results/maximum.ipynb #c7
-def unbounded(model: Any, estimate: Estimate) -> tuple[str, ...]:
-    """A warning about the coefficients of a survival model that the data do not bound."""
+def _loose(model: Any, estimate: Estimate) -> Any:
+    """Which coefficients of a survival model the data do not bound; None if it has none to check."""
     dims = model._dims.get("beta", ()) if hasattr(model, "_survival") else ()
     if dims[-1:] != ("term",) or list(model._coords["term"]) != list(model._design.terms):
-        return ()
+        return None
     spread = model._design.x.std(0) / model._error_scale
     sizes = np.fmax(estimate.se["beta"], np.abs(estimate.point["beta"])) * spread
-    loose = (estimate.se["beta"] * spread > 2) & (sizes > 10)
+    return (estimate.se["beta"] * spread > 2) & (sizes > 10)
+
+
+def unbounded(model: Any, estimate: Estimate) -> tuple[str, ...]:
+    """A warning about the coefficients of a survival model that the data do not bound."""
+    if (loose := _loose(model, estimate)) is None:
+        return ()
     names = [label for label, flag in flatten(model, {"beta": loose}, ["beta"]).items() if flag[0]]
     remedy = "Merge levels, drop the term, or use fit(), whose prior keeps it finite."
     remedy = remedy if model._slots() else "Merge levels, or drop the term."
@@ -116,7 +122,10 @@ def unbounded(model: Any, estimate: Estimate) -> tuple[str, ...]:
 
 def likelihood_fit(model: Any, estimate: Estimate) -> LikelihoodFit:
     """The fit of an estimate, with a warning if it cannot be trusted."""
-    fit = LikelihoodFit(model, estimate._replace(problems=unbounded(model, estimate) + estimate.problems))
+    estimate = estimate._replace(problems=unbounded(model, estimate) + estimate.problems)
+    if (loose := _loose(model, estimate)) is not None:
+        estimate = estimate._replace(se=estimate.se | {"beta": np.where(loose, np.inf, estimate.se["beta"])})
+    fit = LikelihoodFit(model, estimate)
     if not (diagnosis := fit.diagnose()):
         warn(diagnosis.verdict, ConvergenceWarning)
     return fit
