@@ -15,6 +15,7 @@ import numpy as np
 from ...numerics.elementary import exp
 from ...numerics.kernel import Index, Matrix, Vector, dot, kernel, total
 from ...numerics.normal import carry_all, intervals
+from ...numerics.single import intervals_in
 from ..chart import Chart, ProbitSampler, backward, forward, new_chart
 from .measure import RECORD, ProcessPrior, draw_measure, update_base
 from ..frailty.prior import sigma_prior
@@ -55,7 +56,7 @@ def _log_density(position: Vector, gradient: Vector, data: _Data) -> float:
     for i in range(lower.size):
         lower[i] += xi[data.group[i]]
         upper[i] += xi[data.group[i]]
-    values, d_lower, d_upper = intervals(lower, upper, data.rows.exact)
+    values, d_lower, d_upper = intervals_in(data.rows.single, lower, upper, data.rows.exact)
     return total(values) + backward(theta, scale, data.chart, data.rows, tape, d_lower, d_upper, gradient)[0]
 
 # %% ../../../nbs/api/probit/dirichlet/samplers.ipynb #c7
@@ -100,6 +101,33 @@ def _relabel(
     return sums[:top], counts[:top]
 
 # %% ../../../nbs/api/probit/dirichlet/samplers.ipynb #c9
+@kernel
+def _leap(
+    xi: Vector,
+    labels: Vector,
+    lower: Vector,
+    upper: Vector,
+    sigma: float,
+    data: _Data,
+    rng: np.random.Generator,
+) -> None:
+    step, gain, a, b = np.zeros(xi.size), np.zeros(xi.size), np.empty(lower.size), np.empty(lower.size)
+    for g in range(xi.size):
+        k = int(labels[g])
+        if step[k] == 0:
+            step[k] = sigma * rng.random() * rng.standard_normal()
+            gain[k] = rng.exponential(1.0) - step[k] * (xi[g] + step[k] / 2) / sigma**2
+    for moved in range(2):
+        for i in range(a.size):
+            shift = xi[data.group[i]] + moved * step[int(labels[data.group[i]])]
+            a[i], b[i] = lower[i] + shift, upper[i] + shift
+        values = intervals_in(data.rows.single, a, b, data.rows.exact)[0]
+        for i in range(a.size):
+            gain[int(labels[data.group[i]])] += (2 * moved - 1) * values[i]
+    for g in range(xi.size):
+        xi[g] += step[int(labels[g])] if gain[int(labels[g])] > 0 else 0.0
+
+# %% ../../../nbs/api/probit/dirichlet/samplers.ipynb #c11
 _SWEEPS = 4
 
 
@@ -120,6 +148,7 @@ def _refresh(position: Vector, data: _Data, rng: np.random.Generator) -> None:
     intercepts = np.empty(starts.size - 1)
     for j in range(intercepts.size):
         intercepts[j] = natural[starts[j]]
+    _leap(xi, labels, lower, upper, own[0], data, rng)
     for sweep in range(_SWEEPS):
         for i in range(group.size):
             shift = intercepts[0] - natural[0] + xi[group[i]]
@@ -138,7 +167,7 @@ def _refresh(position: Vector, data: _Data, rng: np.random.Generator) -> None:
     for j in range(intercepts.size):
         position[starts[j]] = theta[starts[j]] + intercepts[0] - natural[0] + own[RECORD]
 
-# %% ../../../nbs/api/probit/dirichlet/samplers.ipynb #c11
+# %% ../../../nbs/api/probit/dirichlet/samplers.ipynb #c13
 class DefaultDirichlet(ProbitSampler):
     """Hamiltonian Monte Carlo on the margins, and collapsed Gibbs sweeps over the clusters."""
 
@@ -177,7 +206,7 @@ class DefaultDirichlet(ProbitSampler):
         natural[:, self.margins.starts[:-1]] -= values[:, -1:]
         return self.describe(self.margins.parameters(natural), values[:, self.margins.size : -1])
 
-# %% ../../../nbs/api/probit/dirichlet/samplers.ipynb #c14
+# %% ../../../nbs/api/probit/dirichlet/samplers.ipynb #c16
 @kernel
 def _slice(
     own: Vector,
@@ -223,7 +252,7 @@ def _slice(
         counts[int(labels[g])] += 1
     return np.array(atoms), counts
 
-# %% ../../../nbs/api/probit/dirichlet/samplers.ipynb #c16
+# %% ../../../nbs/api/probit/dirichlet/samplers.ipynb #c18
 @kernel
 def _sweeps(state: Vector, data: tuple[Grouped, ProcessPrior], rng: np.random.Generator, out: Matrix) -> None:
     (rows, prior), width, n = data, out.shape[1], data[0].sizes.size

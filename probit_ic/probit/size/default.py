@@ -208,6 +208,9 @@ class DefaultSize(ProbitSampler):
         _, self.held[0], self.mode = max(found)
         self.settle()
 
+    def data_for_chains(self) -> Any:
+        return self.data._replace(joint=self.data.joint._replace(single=True))
+
     def _spreads(self, values: Matrix) -> tuple[Vector, Vector]:
         logit = values[:, self.at + 1] if self.data.shared else -np.inf
         sigma = spreads(values[:, self.at])

@@ -13,11 +13,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...numerics.elementary import exp, log, softplus
-from ...numerics.kernel import Index, Mask, Matrix, Vector, kernel
-from ...numerics.normal import intervals
+from ...numerics.kernel import Index, Matrix, Vector, kernel
+from ...numerics.single import intervals_in
 from ..chart import Chart, ProbitSampler, backward, forward, new_chart
 from ..frailty.prior import SigmaPrior, sigma_density, sigma_log_prior, sigma_prior
-from ..frailty.sites import Sites, factor_likelihood, fit_sites
+from ..frailty.sites import factor_likelihood, fit_sites
 from ..frailty.steps import spread, spreads
 from ..margins import Margins
 from ..rows import Rows, arrange_fitted
@@ -132,15 +132,14 @@ class DefaultGlobal(_Spiked):
 def _mixed_likelihood(
     lower: Vector,
     upper: Vector,
-    exact: Mask,
+    data: _Data,
     z: Vector,
     sigma: float,
     log_odds: float,
-    sites: Sites,
     d_z: Vector,
 ) -> tuple[float, Vector, Vector, float, float]:
     """The log density over (1 - q)^n; its derivatives in the ends and sigma; and the expected count in the slab."""
-    group, rows, n = sites.group, lower.size, z.size
+    sites, group, rows, n = data.sites, data.sites.group, lower.size, z.size
     pull, weight, sd, f = np.zeros(n), np.zeros(n), np.empty(n), np.empty(n)
     slab, spike, score, a, b = np.empty(n), np.empty(n), np.zeros(n), np.empty(rows), np.empty(rows)
     for i in range(rows):
@@ -153,7 +152,8 @@ def _mixed_likelihood(
         slab[g], spike[g] = log_odds + log(sd[g]) - 0.5 * f[g] ** 2, -0.5 * z[g] ** 2
     for i in range(rows):
         a[i], b[i] = lower[i] + sigma * f[group[i]], upper[i] + sigma * f[group[i]]
-    (shifted, d_a, d_b), (plain, d_lower, d_upper) = intervals(a, b, exact), intervals(lower, upper, exact)
+    shifted, d_a, d_b = intervals_in(data.rows.single, a, b, data.rows.exact)
+    plain, d_lower, d_upper = intervals_in(data.rows.single, lower, upper, data.rows.exact)
     for i in range(rows):
         slab[group[i]] += shifted[i]
         spike[group[i]] += plain[i]
@@ -182,7 +182,7 @@ def _local_density(position: Vector, gradient: Vector, data: _Data) -> float:
     scale = np.full(len(data.rows.runs), math.exp(q * log_sd))
     lower, upper, tape = forward(position, scale, data.chart, data.rows)
     value, d_lower, d_upper, d_sigma, count = _mixed_likelihood(
-        lower, upper, data.rows.exact, z, sigma, log_q - math.log(p), data.sites, gradient[first + 2 :]
+        lower, upper, data, z, sigma, log_q - math.log(p), gradient[first + 2 :]
     )
     margins, d_scale = backward(position, scale, data.chart, data.rows, tape, d_lower, d_upper, gradient)
     (prior, d_prior), stretch = sigma_density(sigma, data.prior), 0.0
