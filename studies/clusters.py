@@ -1,10 +1,11 @@
 """Wu's (2016) studies of cluster tests, informative sizes and the Dirichlet process frailty.
 
-    python studies/clusters.py [global] [local] [size] [dirichlet]
+    python studies/clusters.py [global] [published] [local] [size] [dirichlet]
 
 `global` and `local` test 50 clusters of 4, with an effect in all or in none (tables 3.4 and 3.5), from one
-chain of 2,000 draws each. `size` is the first case of table 4.1, and `dirichlet` the two-humped design, both
-by the default fit. Each part takes two or three CPU minutes, and writes studies/results/clusters_PART.csv.
+chain of 2,000 draws each. `published` is `global` on the same data under the thesis's priors. `size` is the
+first case of table 4.1, and `dirichlet` the two-humped design, both by the default fit. Each part takes about
+three CPU minutes, and writes studies/results/clusters_PART.csv.
 """
 
 import argparse
@@ -32,18 +33,20 @@ PUBLISHED = {
 }
 
 
-def evidence(simulation, random_seed):
-    fit = simulation.model().fit(2000, chains=1, random_seed=random_seed, cores=1, progressbar=False)
+def evidence(simulation, random_seed, priors=None):
+    model = simulation.model(priors=priors)
+    fit = model.fit(2000, chains=1, random_seed=random_seed, cores=1, progressbar=False)
     test = fit.cluster_test(draws=1000)
     values = {"log_bayes_factor": test.log_bayes_factor, "null": test.probability_null}
     return pd.DataFrame({"estimate": values, "se": {"log_bayes_factor": test.log_bayes_factor_mcse}})
 
 
-def tests(scope, run):
+def tests(scope, priors, run):
     rows = {}
     for seed, (effects, inclusion) in enumerate({"all": 1, "none": 0}.items()):
         design = partial(pic.simulate.spike_and_slab, inclusion=inclusion, scope=scope)
-        found = run(design, f"{scope}_{effects}", fit=evidence, random_seed=seed).estimates.set_index("name")
+        fit, name = partial(evidence, priors=priors), f"{priors or scope}_{effects}"
+        found = run(design, name, fit=fit, random_seed=seed).estimates.set_index("name")
         factor = found.loc["log_bayes_factor"]
         rows[effects] = {
             "data_sets": len(factor),
@@ -68,8 +71,9 @@ def recovery(design, name, run):
 
 def main():
     parts = {
-        "global": (partial(tests, "global"), 100),
-        "local": (partial(tests, "local"), 100),
+        "global": (partial(tests, "global", None), 100),
+        "published": (partial(tests, "global", "published"), 100),
+        "local": (partial(tests, "local", None), 100),
         "size": (partial(recovery, pic.simulate.informative_size, "size"), 100),
         "dirichlet": (partial(recovery, pic.simulate.two_humps, "dirichlet"), 20),
     }
