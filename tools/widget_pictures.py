@@ -2,8 +2,9 @@
 
 import io
 
-from browser import ROOT, opened, redrawn, slide
+from browser import PATIENCE, ROOT, opened, redrawn, slide
 from PIL import Image
+from playwright.sync_api import expect
 
 FOLDER = ROOT / "nbs" / "tutorials" / "pictures"
 
@@ -11,11 +12,11 @@ FOLDER = ROOT / "nbs" / "tutorials" / "pictures"
 def pose(page) -> None:
     """Put each widget to use."""
     priors = page.locator(".pic-PriorExplorer")
-    with redrawn(priors):
-        priors.get_by_role("button", name="Set this prior").click()
-    priors.get_by_label("of", exact=True).select_option(label="Kendall's tau, by sigma")
-    with redrawn(priors):
-        priors.get_by_role("button", name="Set this prior").click()
+    for target, upper in (("Kendall's tau, by sigma", "0.5"), ("risk change: treated + 1", "0.3")):
+        priors.get_by_label("of", exact=True).select_option(label=target)
+        expect(priors.get_by_label("to", exact=True)).to_have_value(upper, timeout=1000 * PATIENCE)
+        with redrawn(priors):
+            priors.get_by_role("button", name="Set this prior").click()
 
     slide(page.locator(".pic-SplineExplorer"), "number", 0.1)
     slide(page.locator(".pic-PriorSensitivity"), "strength", 1 - 1 / 12)

@@ -138,22 +138,26 @@ def prior_for_risk(
     return Normal(0.0 if abs(best.x[0]) < 1e-3 * sd else best.x[0] / step, sd / step)
 
 # %% ../../nbs/api/checks/implied.ipynb #c16
+def _rescale(prior: Any, factor: float) -> Any:
+    if isinstance(prior, dict):
+        return {entry: _rescale(each, factor) for entry, each in prior.items()}
+    names = [name for name, positive in numbers(prior).items() if positive]
+    return replace(prior, **{name: getattr(prior, name) * factor for name in names[-1:]})
+
+
 def _scaled(model: Any, key: str, factor: float) -> tuple[Any, Vector]:
     """The prior `key` with its last positive number multiplied, and the draws of tau that follow."""
-    prior = model.priors[key]
-    name = [name for name, positive in numbers(prior).items() if positive][-1]
-    other = model.with_priors({key: replace(prior, **{name: getattr(prior, name) * factor})})
+    other = model.with_priors({key: _rescale(model.priors[key], factor)})
     return other.priors[key], np.ravel(list(kendall_draws(other, prior_draws(other, 2000)).values()))
 
 
 def bears_on_kendall(model: Any, key: str) -> bool:
-    """Whether the prior `key` has a scale that moves Kendall's tau."""
-    prior = model.priors[key]
-    if isinstance(prior, dict) or not any(numbers(prior).values()):
+    """Whether the prior `key` has a scale that moves Kendall's tau by far more than chance would."""
+    if _rescale(model.priors[key], 2) == model.priors[key] or not kendall_draws(model, prior_draws(model, 2)):
         return False
-    if not kendall_draws(model, prior_draws(model, 2)):
-        return False
-    return not np.array_equal(_scaled(model, key, 1)[1], _scaled(model, key, 1 + 1e-8)[1], equal_nan=True)
+    small, large = (np.sort(_scaled(model, key, factor)[1]) for factor in (0.2, 5))
+    gaps = np.searchsorted(small, small, "right") - np.searchsorted(large, small, "right")
+    return bool(np.abs(gaps).max() > 0.1 * len(small))
 
 
 def prior_for_kendall(model: Any, key: str, lower: float, upper: float, probability: float) -> Any:

@@ -40,7 +40,12 @@ def draw_joint(ax: Axes, model: Any, curve: pd.DataFrame, event: str, label: str
     style: Any = {"color": colour(k), "lw": 1.2, "drawstyle": "steps-post" if steps else "default"}
     ax.plot(curve["time"], curve["independent"], ":", label="_" if k else "If independent", **style)
     what = {"both": "both events", "either": "either event", "neither": "neither event"}[event]
-    ax.set(xlabel=time_label(model), ylabel=f"Probability of {what}", ylim=(0, 1.02), xmargin=0)
+    ax.set(
+        xlabel=time_label(model),
+        ylabel=f"Probability of {what}",
+        ylim=(0, 1.02),
+        xlim=(0, 1.02 * curve["time"].max()),
+    )
 
 
 def plot_joint(fit: Any, newdata: Any, event: str, ax: Axes | None, **options: Any) -> Axes:

@@ -39,7 +39,9 @@ def time_label(model: Any) -> str:
 
 def survival_axes(ax: Axes, model: Any, end: float) -> None:
     """Label and bound a panel of survival curves."""
-    ax.set(xlabel=time_label(model), ylabel="Probability of no event yet", ylim=(0, 1.02), xlim=(0, end))
+    ax.set(
+        xlabel=time_label(model), ylabel="Probability of no event yet", ylim=(0, 1.02), xlim=(0, 1.02 * end)
+    )
 
 # %% ../../nbs/api/plots/parts.ipynb #c8
 def density(draws: Vector, view: tuple[float, float], weights: Vector | None = None) -> tuple[Vector, Vector]:
@@ -95,6 +97,7 @@ def draw_ranges(ax: Axes, draws: Mapping[str, Vector], most: int = 6) -> None:
 def name_line(ax: Axes, line: float, label: str) -> None:
     """A label just above a horizontal line of a panel."""
     where = ax.get_yaxis_transform()
+    ax.hlines(line, 0, 1, transform=where, color="0.88", lw=0.6, zorder=1.5)
     ax.annotate(short(label), (0, line), (0, 5), xycoords=where, textcoords="offset points", fontsize="small")
 
 

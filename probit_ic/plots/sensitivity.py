@@ -33,7 +33,6 @@ def plot_sensitivity(result: Any, parameter: str | None, ax: Any) -> Any:
     shifts = table["shift"][[label for label in result._columns if label in table.index[:8]]]
     every.axvspan(-0.25, 0.25, color="0.93", lw=0)
     every.axvline(0, color="0.6", lw=1)
-    every.hlines(range(len(shifts)), 0, 1, transform=every.get_yaxis_transform(), color="0.85", lw=0.6)
     every.hlines(range(len(shifts)), 0, shifts, color=shade, lw=2)
     every.plot(shifts, range(len(shifts)), "o", color=shade)
     for line, label in enumerate(shifts.index):

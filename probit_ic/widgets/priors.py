@@ -23,7 +23,7 @@ from probit_ic.checks.implied import (
 from ..plots.priors import PriorView, draw_prior
 from ..priors.distributions import Normal, ScalarPrior
 from ..priors.fields import rounded
-from .cards import Card, with_priors_code
+from .cards import Card, shortened, with_priors_code
 from .frame import Explorer, button, code, control, heading, model_of, table
 
 # %% ../../nbs/api/widgets/priors.ipynb #c5
@@ -130,7 +130,7 @@ class _Ranges(_Cards):
         )
         card = self._cards[name]
         if scale == "kendall":
-            prior = rounded(prior_for_kendall(self._chosen, card.key, *wanted))
+            prior = shortened(prior_for_kendall(self._chosen, card.key, *wanted), 3)
         elif scale == "own":
             prior = rounded(type(card.shown).between(*wanted), 4)
         else:

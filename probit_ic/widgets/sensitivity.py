@@ -11,8 +11,8 @@ from typing import Any
 import ipywidgets as w
 
 from ..checks.sensitivity import sensitivity
-from ..priors.fields import rounded, strengthened
-from .cards import with_priors_code
+from ..priors.fields import strengthened
+from .cards import shortened, with_priors_code
 from probit_ic.widgets.frame import (
     Explorer,
     banner,
@@ -27,14 +27,6 @@ from probit_ic.widgets.frame import (
 
 # %% ../../nbs/api/widgets/sensitivity.ipynb #c5
 _STRENGTHS = [(f"÷ {2**-k}" if k < 0 else f"× {2**k}", 2.0**k) for k in range(-6, 7)]
-
-
-def _short(prior: Any) -> Any:
-    return (
-        {key: rounded(each, 4) for key, each in prior.items()}
-        if isinstance(prior, dict)
-        else rounded(prior, 4)
-    )
 
 
 class PriorSensitivity(Explorer):
@@ -52,7 +44,7 @@ class PriorSensitivity(Explorer):
         """The priors that differ from the fit's, for `model.with_priors`."""
         own = self._fit.model.priors
         moved = {key: slider.value for key, slider in self._sliders.items() if slider.value != 1}
-        return {key: _short(strengthened(own[key], strength)) for key, strength in moved.items()}
+        return {key: shortened(strengthened(own[key], strength)) for key, strength in moved.items()}
 
     def _build(self) -> None:
         labels, rows = list(sensitivity(self._fit, {})._columns), []
@@ -73,7 +65,7 @@ class PriorSensitivity(Explorer):
         changed = self.priors
         for key, prior in self._fit.model.priors.items():
             self._labels[key].value = note(
-                f"{_short(prior)}" + (f" → {changed[key]}" if key in changed else "")
+                f"{shortened(prior)}" + (f" → {changed[key]}" if key in changed else "")
             )
         result = sensitivity(self._fit, changed)
         lead, _, rest = result.verdict.partition(": ")
@@ -89,5 +81,5 @@ class PriorSensitivity(Explorer):
         ]
         trust = f"The weighted draws are worth {result.ess:,.0f} independent ones; Pareto k is {result.pareto_k:.2f}."
         self._reading.value = table([row.name, "mean", "sd"], lines) + note(trust * bool(changed))
-        self._code.value, layout = code(with_priors_code(changed)), {"wspace": 0.1, "left": 0.05}
+        self._code.value, layout = code(with_priors_code(changed)), {"wspace": 0.2, "left": 0.05}
         result.plot(row.name, ax=self._panels(3.5, lambda figure: figure.subplots(1, 2, gridspec_kw=layout)))
