@@ -1,9 +1,9 @@
 """How often the model checks fail a true model, and how often they catch a false one.
 
-    python studies/checks.py [--studies 200] [--rows 300]
+    python studies/checks.py [--studies 200] [--rows 300] [--replicates 59]
 
-A probit model is fitted by likelihood to data seen at about six random visits. It takes about ten CPU minutes,
-nearly all for the replicates, and writes studies/results/checks.csv.
+A probit model is fitted by likelihood to data seen at about six random visits. Nearly all of the time,
+some fifteen CPU minutes, goes on the replicates; `--replicates 0` leaves them out. It writes studies/results/checks.csv.
 """
 
 import argparse
@@ -37,6 +37,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--studies", type=int, default=200)
     parser.add_argument("--rows", type=int, default=300)
+    parser.add_argument("--replicates", type=int, default=59)
     options, lines = parser.parse_args(), []
     warnings.simplefilter("ignore", pic.ConvergenceWarning)
     for truth in TRUTHS:
@@ -44,8 +45,8 @@ def main():
             data = simulate(truth, options.rows, np.random.default_rng([1, seed]))
             fit = pic.ProbitModel("Interval(left, right) ~ x1 + x2", data).fit_mle()
             line = {"truth": truth, "residuals": not fit.check_residuals()}
-            if truth in ("probit", "crossing"):
-                line["replicates"] = not fit.check_replicates("x2", replicates=59)
+            if options.replicates and truth in ("probit", "crossing"):
+                line["replicates"] = not fit.check_replicates("x2", replicates=options.replicates)
             lines.append(line)
     failed = pd.DataFrame(lines).set_index("truth").astype(float).groupby("truth", sort=False).mean()
     failed = failed.assign(studies=options.studies, rows=options.rows)
