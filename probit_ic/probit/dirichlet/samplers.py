@@ -16,14 +16,14 @@ from ...numerics.elementary import exp
 from ...numerics.kernel import Index, Matrix, Vector, dot, kernel, total
 from ...numerics.normal import carry_all, intervals
 from ...numerics.single import intervals_in
-from ..chart import Chart, ProbitSampler, backward, forward, new_chart
+from ..chart import Chart, backward, forward, new_chart
 from .measure import RECORD, ProcessPrior, draw_measure, update_base
 from ..frailty.prior import sigma_prior
-from ..frailty.steps import Grouped, draw_effect, grouped, sweep_margins
+from ..frailty.steps import Grouped, Thinned, draw_effect, grouped, sweep_margins
 from ..gibbs import GibbsSampler
 from ..margins import Margins
 from ..rows import Rows, arrange_fitted
-from ...samplers.chains import Draws, Parameters
+from ...samplers.chains import Parameters
 
 # %% ../../../nbs/api/probit/dirichlet/samplers.ipynb #c5
 class _Data(NamedTuple):
@@ -168,7 +168,7 @@ def _refresh(position: Vector, data: _Data, rng: np.random.Generator) -> None:
         position[starts[j]] = theta[starts[j]] + intercepts[0] - natural[0] + own[RECORD]
 
 # %% ../../../nbs/api/probit/dirichlet/samplers.ipynb #c13
-class DefaultDirichlet(ProbitSampler):
+class DefaultDirichlet(Thinned):
     """Hamiltonian Monte Carlo on the margins, and collapsed Gibbs sweeps over the clusters."""
 
     log_density, refresh = staticmethod(_log_density), staticmethod(_refresh)
@@ -194,12 +194,6 @@ class DefaultDirichlet(ProbitSampler):
         self.held[RECORD:] = np.r_[np.average(xi, weights=sizes), xi, labels]
         self.recorded, self.describe = np.arange(margins.size + RECORD + 1), describe
         self.settle()
-
-    def sample(self, state: Any, rng: np.random.Generator, steps: int) -> Draws:
-        values, stats = super().sample(state, rng, 4 * steps)
-        four = {name: column.reshape(steps, 4) for name, column in stats.items()}
-        pooled = {"diverging": four["diverging"].any(1), "n_steps": four["n_steps"].sum(1)}
-        return Draws(values[3::4].copy(), {name: table[:, -1] for name, table in four.items()} | pooled)
 
     def parameters(self, values: Matrix) -> Parameters:
         natural = self.natural(values)
