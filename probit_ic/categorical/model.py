@@ -79,6 +79,12 @@ class _Answers(Model):
             parts.append(log_probability(eta, self._y, layout.kind, layout.probit))
         return np.concatenate(parts)
 
+    def _replicate(self, parameters: Parameters, rng: np.random.Generator) -> dict[str, Any]:
+        assert self._design.response is not None
+        below = np.cumsum(self._probabilities(parameters, self._design.new_rows(None))[0, :, :-1], axis=1)
+        drawn = pd.Index(self._keywords["levels"])[(below < rng.random((len(below), 1))).sum(1)]
+        return {"data": self.data.assign(**{self._design.response.name: drawn.array})}
+
     def _draw_prior(self, rng: np.random.Generator, count: int) -> Parameters:
         return self._layout.draw_prior(self._prior, rng, count)
 

@@ -1,0 +1,126 @@
+"""Simulation-based calibration of every Bayesian model's default sampler.
+
+    python studies/calibration.py                # all of them; fails if any does
+    python studies/calibration.py frailty size
+    python studies/calibration.py --planted      # with an error planted in the update; must fail
+
+The models are small, and their priors give plausible data. A full run writes studies/results/calibration.csv.
+"""
+
+import argparse
+import os
+import sys
+import warnings
+from pathlib import Path
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+import numpy as np
+import pandas as pd
+
+import probit_ic as pic
+from probit_ic.samplers.hamiltonian import Hamiltonian
+
+BETA = {"beta": pic.Normal(0, 0.7)}
+PROBIT = {**BETA, "intercept": pic.Normal(-1.5, 0.5), "eta": pic.Gamma(6, 6)}
+SIGMA = {"sigma": pic.HalfNormal(1)}
+TAU = {"tau": pic.ShiftedInverseGamma(4, 1.5)}
+FORMULA = "Interval(left, right) ~ x1"
+
+
+def probit(data, dependence=None, priors=(), **keywords):
+    keywords = {"baseline": pic.Spline(1), "priors": PROBIT | dict(priors), **keywords}
+    return pic.ProbitModel(FORMULA, data, dependence=dependence, **keywords)
+
+
+def categorical(data, family, cuts, **keywords):
+    data = data.assign(y=np.arange(len(data)) % (2 if family == "binary" else 3))
+    return pic.CategoricalModel("y ~ x1", data, family=family, priors={**BETA, cuts: pic.Normal(0, 1)}, **keywords)
+
+
+def models():
+    """A function that builds each model, by name."""
+    clusters = pic.simulate.informative_size(20, sigma_u=0.7, sigma_v=0.5, random_seed=3).data
+    late = clusters.assign(entry=clusters["left"] / 2, left=clusters["left"].where(clusters.index % 5 > 0, clusters["right"]))
+    late = late[np.isfinite(late["left"])]
+    events = pic.simulate.multivariate(25, random_seed=0).data.drop(index=[3, 30])
+    events["centre"] = events["subject"] % 6
+    pairs = {"formula": FORMULA, "data": events.query("event < 3"), "outcome": "event"}
+    grid = {"grid": [0.3, 0.6, 1.0], "off_grid": "widen", "priors": {**BETA, "baseline": pic.Dirichlet(2)}}
+    weibull = {"priors": {**BETA, "intercept": pic.Normal(0, 0.5), "shape": pic.Gamma(10, 8)}}
+    size = {**SIGMA, "threshold": pic.Normal(0, 1), "size_beta": pic.Normal(0.2, 0.5)}
+    attendance = {**grid["priors"], "attendance": pic.Beta(4, 3), "lambda": pic.Normal(0, 0.7), "nu": pic.Normal(0, 0.5)}
+    return {
+        "independent": lambda: probit(late, entry="entry"),
+        "frailty": lambda: probit(clusters, pic.Frailty("cluster"), SIGMA),
+        "loadings": lambda: probit(events, pic.Frailty("subject", loadings=True), SIGMA, outcome="event"),
+        "unstructured": lambda: probit(events, pic.Unstructured("subject"), outcome="event"),
+        "nested": lambda: probit(events, pic.Nested("subject", "centre"), TAU),
+        "global": lambda: probit(clusters, pic.SpikeSlabFrailty("cluster"), SIGMA),
+        "local": lambda: probit(clusters, pic.SpikeSlabFrailty("cluster", "local"), {**SIGMA, "inclusion": pic.Beta(1, 2)}),
+        "dirichlet": lambda: probit(clusters, pic.DirichletFrailty("cluster"), SIGMA),
+        "size": lambda: probit(clusters, pic.InformativeSize("cluster", "w1", cap=3), size),
+        "nested-normal": lambda: pic.simulate.nested_normal(6, random_seed=0).model(priors=TAU),
+        "discrete-fgm": lambda: pic.DiscreteModel(**pairs, **grid, dependence=pic.FGM("subject")),
+        "discrete-clayton": lambda: pic.DiscreteModel(**pairs, **grid, link="logit", dependence=pic.Clayton("subject")),
+        "discrete-conditional": lambda: pic.DiscreteModel(**pairs, **grid, link="probit", dependence=pic.Conditional("subject")),
+        "compliance": lambda: pic.simulate.compliance(40, grid=range(1, 5), random_seed=0).model(priors=attendance),
+        "weibull": lambda: pic.WeibullModel(**pairs, **weibull),
+        "weibull-clayton": lambda: pic.WeibullModel(**pairs, **weibull, dependence=pic.Clayton("subject")),
+        "binary": lambda: categorical(clusters, "binary", "intercept", link="probit"),
+        "nominal": lambda: categorical(clusters, "nominal", "intercept"),
+        "cumulative": lambda: categorical(clusters, "ordinal", "threshold"),
+        "continuation": lambda: categorical(clusters, "ordinal", "threshold", ordinal="continuation"),
+        "adjacent": lambda: categorical(clusters, "ordinal", "threshold", ordinal="adjacent"),
+    }
+
+
+def plant_error():
+    """Make the update return a point a third of the way to the mode: a slip that no R-hat would show."""
+    sound = Hamiltonian.sample
+
+    def sample(self, state, rng, steps):
+        draws = sound(self, state, rng, steps)
+        dense = draws.values[:, : self.mode.size]
+        dense += (self.mode - dense) / 3
+        return draws
+
+    Hamiltonian.sample = sample
+
+
+def main():
+    builders = models()
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("names", nargs="*", metavar="name", help=", ".join(builders))
+    parser.add_argument("--replicates", type=int, default=200)
+    parser.add_argument("--cores", type=int)
+    parser.add_argument("--planted", action="store_true")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.names) - set(builders):
+        parser.error(f"there is no model {unknown.pop()!r}")
+    if arguments.planted:
+        plant_error()
+    warnings.simplefilter("ignore", pic.DataWarning)
+    rows = {}
+    for name in arguments.names or builders:
+        options = {"cores": arguments.cores, "progressbar": sys.stderr.isatty(), "draws": 300, "tune": 200}
+        ranks = pic.simulate.calibrate(builders[name](), arguments.replicates, **options)
+        rows[name] = {
+            "parameters": len(ranks),
+            "replicates": ranks["replicates"].min(),
+            "largest_shift": ranks["shift"].abs().max(),
+            "least_spread": ranks["spread"].min(),
+            "largest_spread": ranks["spread"].max(),
+            "p_value": ranks["p_value"].min(),
+            "worst": ranks["p_value"].idxmin(),
+        }
+        print(name, rows[name], flush=True)
+    table = pd.DataFrame.from_dict(rows, orient="index").round(4)
+    if not arguments.names and not arguments.planted:
+        table.to_csv(Path(__file__).parent / "results/calibration.csv", index_label="model")
+    failed = table.index[table["p_value"] < 0.05 / len(table)]
+    return f"Not calibrated: {', '.join(failed)}" if len(failed) else print("Every model is calibrated.")
+
+
+if __name__ == "__main__":
+    sys.exit(main())
