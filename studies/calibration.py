@@ -35,13 +35,17 @@ def probit(data, dependence=None, priors=(), **keywords):
 
 def categorical(data, family, cuts, **keywords):
     data = data.assign(y=np.arange(len(data)) % (2 if family == "binary" else 3))
-    return pic.CategoricalModel("y ~ x1", data, family=family, priors={**BETA, cuts: pic.Normal(0, 1)}, **keywords)
+    return pic.CategoricalModel(
+        "y ~ x1", data, family=family, priors={**BETA, cuts: pic.Normal(0, 1)}, **keywords
+    )
 
 
 def models():
     """A function that builds each model, by name."""
     clusters = pic.simulate.informative_size(20, sigma_u=0.7, sigma_v=0.5, random_seed=3).data
-    late = clusters.assign(entry=clusters["left"] / 2, left=clusters["left"].where(clusters.index % 5 > 0, clusters["right"]))
+    late = clusters.assign(
+        entry=clusters["left"] / 2, left=clusters["left"].where(clusters.index % 5 > 0, clusters["right"])
+    )
     late = late[np.isfinite(late["left"])]
     events = pic.simulate.multivariate(25, random_seed=0).data.drop(index=[3, 30])
     events["centre"] = events["subject"] % 6
@@ -49,7 +53,12 @@ def models():
     grid = {"grid": [0.3, 0.6, 1.0], "off_grid": "widen", "priors": {**BETA, "baseline": pic.Dirichlet(2)}}
     weibull = {"priors": {**BETA, "intercept": pic.Normal(0, 0.5), "shape": pic.Gamma(10, 8)}}
     size = {**SIGMA, "threshold": pic.Normal(0, 1), "size_beta": pic.Normal(0.2, 0.5)}
-    attendance = {**grid["priors"], "attendance": pic.Beta(4, 3), "lambda": pic.Normal(0, 0.7), "nu": pic.Normal(0, 0.5)}
+    attendance = {
+        **grid["priors"],
+        "attendance": pic.Beta(4, 3),
+        "lambda": pic.Normal(0, 0.7),
+        "nu": pic.Normal(0, 0.5),
+    }
     return {
         "independent": lambda: probit(late, entry="entry"),
         "frailty": lambda: probit(clusters, pic.Frailty("cluster"), SIGMA),
@@ -57,14 +66,22 @@ def models():
         "unstructured": lambda: probit(events, pic.Unstructured("subject"), outcome="event"),
         "nested": lambda: probit(events, pic.Nested("subject", "centre"), TAU),
         "global": lambda: probit(clusters, pic.SpikeSlabFrailty("cluster"), SIGMA),
-        "local": lambda: probit(clusters, pic.SpikeSlabFrailty("cluster", "local"), {**SIGMA, "inclusion": pic.Beta(1, 2)}),
+        "local": lambda: probit(
+            clusters, pic.SpikeSlabFrailty("cluster", "local"), {**SIGMA, "inclusion": pic.Beta(1, 2)}
+        ),
         "dirichlet": lambda: probit(clusters, pic.DirichletFrailty("cluster"), SIGMA),
         "size": lambda: probit(clusters, pic.InformativeSize("cluster", "w1", cap=3), size),
         "nested-normal": lambda: pic.simulate.nested_normal(6, random_seed=0).model(priors=TAU),
         "discrete-fgm": lambda: pic.DiscreteModel(**pairs, **grid, dependence=pic.FGM("subject")),
-        "discrete-clayton": lambda: pic.DiscreteModel(**pairs, **grid, link="logit", dependence=pic.Clayton("subject")),
-        "discrete-conditional": lambda: pic.DiscreteModel(**pairs, **grid, link="probit", dependence=pic.Conditional("subject")),
-        "compliance": lambda: pic.simulate.compliance(40, grid=range(1, 5), random_seed=0).model(priors=attendance),
+        "discrete-clayton": lambda: pic.DiscreteModel(
+            **pairs, **grid, link="logit", dependence=pic.Clayton("subject")
+        ),
+        "discrete-conditional": lambda: pic.DiscreteModel(
+            **pairs, **grid, link="probit", dependence=pic.Conditional("subject")
+        ),
+        "compliance": lambda: pic.simulate.compliance(40, grid=range(1, 5), random_seed=0).model(
+            priors=attendance
+        ),
         "weibull": lambda: pic.WeibullModel(**pairs, **weibull),
         "weibull-clayton": lambda: pic.WeibullModel(**pairs, **weibull, dependence=pic.Clayton("subject")),
         "binary": lambda: categorical(clusters, "binary", "intercept", link="probit"),
@@ -90,7 +107,9 @@ def plant_error():
 
 def main():
     builders = models()
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
     parser.add_argument("names", nargs="*", metavar="name", help=", ".join(builders))
     parser.add_argument("--replicates", type=int, default=200)
     parser.add_argument("--cores", type=int)

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from families import FAMILIES, predict
 
 import probit_ic as pic
 from probit_ic.results import storage
@@ -35,15 +36,13 @@ def test_a_file_of_every_format_opens_whole(path):
     wanted, fit = json.loads(path.with_suffix(".json").read_text()), pic.load(path)
     summary = fit.summary("all").iloc[:, 0]
     np.testing.assert_allclose(summary[list(wanted["summary"])], list(wanted["summary"].values()), rtol=1e-9)
-    rows = fit.model.data.head(2)
-    survival = hasattr(fit.model, "_survival")
-    predicted = fit.predict_survival(rows, wanted["times"]) if survival else fit.predict_probabilities(rows)
-    np.testing.assert_allclose(predicted["mean"], wanted["predicted"], rtol=1e-6)
+    if wanted["predicted"] is not None:
+        np.testing.assert_allclose(predict(fit, wanted["times"])["mean"], wanted["predicted"], rtol=1e-6)
     assert len(fit.model.data) == wanted["rows"]
 
 
-def test_the_current_format_has_fixtures():
-    assert list(FIXTURES.glob(f"format-{storage.FORMAT}/*.nc"))
+def test_every_family_has_a_file_in_the_current_format():
+    assert {path.stem for path in FIXTURES.glob(f"format-{storage.FORMAT}/*.nc")} == set(FAMILIES)
 
 
 def test_other_software_can_read_the_draws(fit, saved):
