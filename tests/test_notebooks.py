@@ -1,26 +1,24 @@
 """Every notebook runs from top to bottom; the assertions in its cells are tests."""
 
-import json
-import sys
-import types
+import multiprocessing
+import os
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
-import matplotlib.pyplot as plt
 import pytest
 
-NBS = Path(__file__).resolve().parent.parent / "nbs"
+ROOT = Path(__file__).resolve().parent.parent
+NBS = ROOT / "nbs"
 NOTEBOOKS = sorted(path for path in NBS.rglob("*.ipynb") if ".ipynb_checkpoints" not in path.parts)
 
 
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.relative_to(NBS).as_posix())
 def test_notebook(path, monkeypatch):
-    # One process serves all notebooks, so that libraries and compiled kernels load once.
-    module = types.ModuleType("notebook")
-    monkeypatch.setitem(sys.modules, module.__name__, module)
-    monkeypatch.chdir(path.parent)
-    cells = json.loads(path.read_text(encoding="utf-8"))["cells"]
-    for number, cell in enumerate(cells, start=1):
-        source = "".join(cell["source"])
-        if cell["cell_type"] == "code" and "#| eval: false" not in source:
-            exec(compile(source, f"{path.name}, cell {number}", "exec"), vars(module))
-    plt.close("all")
+    from notebook_runner import run
+
+    # A process for each, because numba mistakes a notebook's named tuples for the package's of the same name.
+    monkeypatch.setenv("PYTHONPATH", os.pathsep.join([str(ROOT), str(ROOT / "tests")]))
+    context = multiprocessing.get_context("spawn" if os.name == "nt" else "forkserver")
+    context.set_forkserver_preload(["notebook_runner"])
+    with ProcessPoolExecutor(1, context) as pool:
+        pool.submit(run, path).result()

@@ -1,61 +1,16 @@
 """Every widget and check on every family, and the widgets' controls, driven from Python."""
 
 import io
-import warnings
-from functools import cache
 
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
+from families import FAMILIES, fitted
 from PIL import Image
 
 import probit_ic as pic
 
 pytestmark = pytest.mark.filterwarnings("ignore::probit_ic.ConvergenceWarning")
-
-
-def clustered(dependence):
-    return pic.simulate.clustered(24, [2, 3, 4] * 8, random_seed=0).model(dependence=dependence)
-
-
-def pairs(family, **keywords):
-    data = pic.simulate.copula_pairs(60, random_seed=0).model()
-    return family(
-        data.formula,
-        data.data,
-        outcome=data._design.outcome.name,
-        dependence=pic.Clayton(data._units()),
-        **keywords,
-    )
-
-
-FAMILIES = {
-    "probit": lambda: pic.ProbitModel("Interval(left, right) ~ 1", pic.datasets.load("cosmesis")),
-    "unstructured": lambda: pic.simulate.multivariate(60, correlation=np.eye(3), random_seed=0).model(),
-    "nested": lambda: pic.simulate.nested_groups(12, events=2, beta=[0.5], random_seed=0).model(),
-    "spike": lambda: clustered(pic.SpikeSlabFrailty("cluster")),
-    "dirichlet": lambda: clustered(pic.DirichletFrailty("cluster")),
-    "size": lambda: pic.simulate.informative_size(40, random_seed=0).model(),
-    "transformation": lambda: pic.simulate.informative_visits(60, random_seed=0).model(),
-    "discrete": lambda: pairs(pic.DiscreteModel),
-    "attendance": lambda: pic.simulate.compliance(60, grid=range(1, 5), random_seed=0).model(),
-    "weibull": lambda: pairs(pic.WeibullModel),
-    "ordinal": lambda: pic.CategoricalModel(
-        "stage ~ age + sex", pic.datasets.load("pbc")[::4], family="ordinal"
-    ),
-}
-
-
-@cache
-def fitted(family):
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", pic.DataWarning)
-        model = FAMILIES[family]()
-    return (
-        model.fit(250, chains=2, cores=1, random_seed=1, progressbar=False)
-        if model.priors
-        else model.fit_mle()
-    )
 
 
 def working(widget):
