@@ -97,6 +97,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '', 'doc_host': '', 'git_url
                                                                                                   'probit_ic/categorical/model.py'),
                                              'probit_ic.categorical.model._Answers._probabilities': ( 'api/categorical/model.html#_answers._probabilities',
                                                                                                       'probit_ic/categorical/model.py'),
+                                             'probit_ic.categorical.model._Answers._replicate': ( 'api/categorical/model.html#_answers._replicate',
+                                                                                                  'probit_ic/categorical/model.py'),
                                              'probit_ic.categorical.model._Answers._sampler': ( 'api/categorical/model.html#_answers._sampler',
                                                                                                 'probit_ic/categorical/model.py'),
                                              'probit_ic.categorical.model._Answers._slots': ( 'api/categorical/model.html#_answers._slots',

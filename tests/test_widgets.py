@@ -5,7 +5,7 @@ import io
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
-from families import FAMILIES, fitted
+from families import FAMILIES, clustered, fitted
 from PIL import Image
 
 import probit_ic as pic

@@ -7,7 +7,6 @@ __all__ = ['is_continuous', 'split', 'Stratum', 'strata', 'selection', 'observed
 
 # %% ../../nbs/api/checks/strata.ipynb #c2
 from collections.abc import Callable
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -83,7 +82,8 @@ def selection(fit: Any) -> Callable[[Floats], Floats] | None:
     if abs(ranks.mean() - 0.5) < 5 * ranks.mean(1).std() / np.sqrt(count):
         return None
     shares = np.linspace(0, 1, 41)
-    return partial(np.interp, xp=np.r_[0, np.quantile(ranks, shares[1:-1]), 1], fp=shares)
+    edges = np.r_[0, np.quantile(ranks, shares[1:-1]), 1]
+    return lambda values: np.interp(values, edges, shares)
 
 # %% ../../nbs/api/checks/strata.ipynb #c10
 def observed_curve(model: Any, rows: Index) -> Turnbull:
