@@ -4,8 +4,8 @@
     python benchmarks/sampling.py --rows 500 5000
 
 The figure is the smallest bulk ESS over the coefficients, any sigma or correlations, and each survival
-curve at three times. Warm-up counts and compilation does not. Our time is that of the whole `fit()`, with
-its search for the mode and its convergence checks; the peers' is their sampling alone.
+curve at three times. Warm-up counts and compilation does not. Our time includes the search for the mode, which
+the peers are given. No sampler is charged for diagnostics, but for the second line, which is our whole `fit()`.
 """
 
 import argparse
@@ -27,6 +27,7 @@ import probit_ic as pic
 from probit_ic.probit.chart import positive_coordinates
 from probit_ic.probit.rows import latent_ends
 from probit_ic.results.convergence import mixing
+from probit_ic.samplers.chains import new_chains, run_chains
 
 PEERS = os.environ.get("PROBIT_IC_PEERS", ".venv-peers/bin/python")
 DESIGNS = {
@@ -104,21 +105,26 @@ def peer_runs(kind, model, chains, draws):
                     yield name, seconds, sampler.parameters(theta)
 
 
-def timed_fit(model, **options):
-    model.fit(**{**options, "draws": 10, "tune": 10}, progressbar=False)  # loads or compiles the kernels
+def timed_chains(model, name, chains, draws):
+    """The CPU seconds from a model to its parameters' draws, those draws, the sampler and its run."""
+    model.fit(10, 10, sampler=name, progressbar=False)  # loads or compiles the kernels
     began = time.process_time()
-    fit = model.fit(**options, random_seed=0, cores=1, progressbar=False)
-    return time.process_time() - began, fit
+    sampler = model._sampler(name)
+    run = run_chains(sampler, new_chains(np.random.SeedSequence(0), chains, sampler.tune), draws, cores=1)
+    parameters = sampler.parameters(run.values.reshape(chains * draws, -1))
+    return time.process_time() - began, parameters, sampler, run
 
 
 def compare(kind, rows, chains, draws):
     simulation = DESIGNS[kind](rows)
     model = simulation.model()
-    seconds, fit = timed_fit(model, chains=chains, draws=draws)
-    runs = [("probit_ic", seconds, fit._draws), *peer_runs(kind, model, chains, draws)]
+    seconds, parameters, sampler, run = timed_chains(model, "auto", chains, draws)
+    began = time.process_time()
+    fit = model.fit(draws, chains=chains, random_seed=0, cores=1, progressbar=False)
+    runs = [("probit_ic", seconds, parameters), ("with its checks", time.process_time() - began, fit._draws)]
+    runs += peer_runs(kind, model, chains, draws)
     if rows <= 1000:  # beyond that it does not converge in any reasonable time
-        seconds, slow = timed_fit(model, chains=chains, draws=20 * draws, sampler="published")
-        runs.append(("published sampler", seconds, slow._draws))
+        runs.append(("published sampler", *timed_chains(model, "published", chains, 20 * draws)[:2]))
     ours, table = monitored(simulation, model, fit._draws), {}
     for name, seconds, parameters in runs:
         values = monitored(simulation, model, parameters)
@@ -129,7 +135,7 @@ def compare(kind, rows, chains, draws):
     table["our ratio"] = table["ESS/s"].iloc[0] / table["ESS/s"]
     print(f"\n{kind}, {rows} rows\n{table.round(2).to_string()}")
 
-    sampler, (chain, *_) = fit._running
+    chain = run.chains[0]
     began = time.process_time()
     passes = sampler.sample(chain.state, chain.rng, 300).stats["n_steps"].sum()
     each, cost = (

@@ -3,7 +3,8 @@
     python studies/checks.py [--studies 200] [--rows 300] [--replicates 59]
 
 A probit model is fitted by likelihood to data seen at about six random visits. Nearly all of the time,
-some fifteen CPU minutes, goes on the replicates; `--replicates 0` leaves them out. It writes studies/results/checks.csv.
+some fifteen CPU minutes, goes on the replicates; `--replicates 0` leaves them out.
+It writes studies/results/checks.csv.
 """
 
 import argparse

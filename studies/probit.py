@@ -1,27 +1,41 @@
-"""One scenario of each of Wu's and Zhang's tables, with the package's default settings.
+"""One scenario of each of Wu's, Zhang's and Baas's tables, with the package's default settings.
 
-    python studies/probit.py                 # all of them, about 15 CPU minutes
+    python studies/probit.py                 # all of them, about an hour of CPU time
     python studies/probit.py wu-2.1
 
 Each writes studies/results/<name>.csv. An interrupted run resumes from build/studies/.
 """
 
 import argparse
+import os
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 import probit_ic as pic
+
+
+def unknown_shape(random_seed):
+    """Wu's mixture frailty, for the model of appendix B."""
+    simulation = pic.simulate.clustered(50, frailty="mixture", random_seed=random_seed)
+    return replace(simulation, model=partial(simulation.model, dependence=pic.DirichletFrailty("cluster")))
+
 
 ROOT = Path(__file__).resolve().parent.parent
 SCENARIOS = {
     "wu-2.1": partial(pic.simulate.clustered, 50, beta=(1, 1)),
     "wu-2.2": partial(pic.simulate.clustered, 50, beta=(1, 1), frailty="loggamma"),
+    "wu-4.1": pic.simulate.informative_size,
+    "wu-B.2": unknown_shape,
     "zhang-2.1": partial(pic.simulate.multivariate, 500, sigma=1),
     "zhang-3.1": partial(
         pic.simulate.multivariate, 500, correlation=[[1, 0.3, 0.6], [0.3, 1, 0], [0.6, 0, 1]]
     ),
     "zhang-4.1": partial(pic.simulate.multivariate, 200, sigma=1, loadings=[1, 1, 2]),
     "zhang-4.1-negative": partial(pic.simulate.multivariate, 200, sigma=1, loadings=[1, -1, 2]),
+    **{f"baas-1-{tau:+}": partial(pic.simulate.nested_groups, 100, (None, tau)) for tau in (-0.1, 0, 0.3)},
 }
 
 if __name__ == "__main__":

@@ -160,20 +160,33 @@ def test_step_one_by_plain_sums(simulation, fit):
     rate = cumulative * np.exp(x @ fit.estimates["alpha"].to_numpy())
     residuals = subjects["visits"] - rate * subjects["visits"].sum() / rate.sum()
     assert_allclose(residuals @ x, 0, atol=1e-4)
-    u = np.log(subjects["visits"].where(subjects["visits"] > 0) / rate)
+    expected = rate * subjects["visits"].sum() / rate.sum()
+    u = special.digamma(subjects["visits"].where(subjects["visits"] > 0) + 1) - np.log(expected + 1)
     assert_allclose(subjects["u"], u - u.mean(), atol=1e-9)
 
 
 def test_standard_errors_carry_the_error_of_step_one(simulation, fit):
-    """With u as a plain covariate the estimates are the same, and the variances lack that of beta_u times alpha."""
-    data = simulation.data.join(fit.latent_values()["u"], on="subject").dropna()
-    keywords = {**simulation.model.keywords, "visits": None}
-    known = pic.TransformationModel(f"{FORMULA} + u", data, **keywords).fit()
+    """With u as a plain covariate the estimates are the same, and the variances lack what alpha's error adds."""
+    subjects, keywords = fit.latent_values(), {**simulation.model.keywords, "visits": None}
+    x = simulation.data.query("event == 1")[["x1", "x2"]].to_numpy()
+
+    def refit(delta):
+        moved = subjects["expected"] * np.exp((x - x.mean(0)) @ delta)
+        u = subjects["u"] + np.log((subjects["expected"] + 1) / (moved + 1))
+        data = simulation.data.join(u.rename("u"), on="subject").dropna()
+        return pic.TransformationModel(f"{FORMULA} + u", data, **keywords).fit()
+
+    known = refit(np.zeros(2))
     assert known.loglik == pytest.approx(fit.loglik)
-    plain, alpha = known.summary("beta")["se"].to_numpy().reshape(2, 3), fit.summary("alpha")["se"].to_numpy()
-    expected = np.hypot(plain[:, :2], np.outer(fit.estimates["beta_u"], alpha))
-    assert_allclose(fit.summary("beta")["se"], expected.ravel(), rtol=1e-4)
-    assert_allclose(fit.summary("beta_u")["se"], plain[:, 2], rtol=1e-4)
+    plain = known.summary("beta")
+    changes = [
+        (refit(delta / 100).summary("beta")["estimate"] - plain["estimate"]) * 100
+        for delta in fit.model._layout.intensity.root
+    ]
+    expected = np.linalg.norm([plain["se"], *changes], axis=0).reshape(2, 3)
+    assert (expected[:, :2] > 1.02 * plain["se"].to_numpy().reshape(2, 3)[:, :2]).all()
+    assert_allclose(fit.summary("beta")["se"], expected[:, :2].ravel(), rtol=0.005)
+    assert_allclose(fit.summary("beta_u")["se"], expected[:, 2], rtol=0.005)
 
 
 def test_bootstrap_and_sandwich_agree_with_the_profile(fit):

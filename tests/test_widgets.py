@@ -32,8 +32,11 @@ def test_widgets_serve_every_family(family):
     model = fit.model
     working(pic.widgets.Diagnostics(fit))
     predictions = pic.widgets.SurvivalExplorer(fit)
-    predictions._pin.click()
-    working(predictions)
+    if isinstance(model, pic.NestedNormalModel):
+        assert "no curves" in predictions._message.value
+    else:
+        predictions._pin.click()
+        working(predictions)
 
     spline = pic.widgets.SplineExplorer(model)
     assert working(spline) if isinstance(model, pic.ProbitModel) else "no spline" in spline._message.value
@@ -69,8 +72,10 @@ def test_checks_serve_every_family(family):
         with pytest.raises(NotImplementedError, match="no event times"):
             fit.check_residuals()
         return
-    residuals, made = fit.residuals(random_seed=0), fit.replicate(10, random_seed=0)
-    assert abs(residuals.mean()) < 0.35 and 0.75 < residuals.std() < 1.25
+    # One set of residuals rests on one draw of the parameters, whose level is uncertain.
+    residuals = np.array([fit.residuals(random_seed=seed) for seed in range(10)])
+    made = fit.replicate(10, random_seed=0)
+    assert abs(residuals.mean()) < 0.25 and 0.75 < residuals.std() < 1.25
     assert fit.check_residuals().table["p_adjusted"].min() > 0.005
     assert np.isinf(made["right"]).mean() == pytest.approx(np.isinf(fit.model._design.right).mean(), abs=0.1)
     assert all(np.isfinite(ax.lines[0].get_ydata()).all() for ax in np.ravel(fit.plot_turnbull()))

@@ -140,7 +140,8 @@ class _Announcer(event.Listener):
     announced = False
 
     def on_start(self, happening: Any) -> None:
-        if not self.announced and happening.data["dispatcher"].py_func.__module__.startswith("probit_ic."):
+        module = happening.data["dispatcher"].py_func.__module__ or ""  # anyone's function comes by here
+        if not self.announced and module.startswith("probit_ic."):
             self.announced = True
             print("probit_ic: compiling for this machine; later runs reuse the result.", file=sys.stderr)
 

@@ -93,7 +93,7 @@ def _log_density(theta: Vector, gradient: Vector, data: _Data) -> float:
 
 
 class _Default(ProbitSampler):
-    log_density = staticmethod(_log_density)
+    log_density, tune = staticmethod(_log_density), 200
 
     def __init__(self, margins: Margins, priors: Mapping[str, Any]) -> None:
         chart, guess = new_chart(margins, priors)

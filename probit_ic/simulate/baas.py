@@ -7,6 +7,7 @@ __all__ = ['nested_groups', 'nested_trial', 'nested_normal']
 
 # %% ../../nbs/api/simulate/baas.ipynb #c2
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -74,6 +75,10 @@ def _on_grid(levels: Vector, baseline: Callable[[Floats], Floats], grid: Vector)
     return np.r_[0.0, grid][after], np.r_[grid, np.inf][after]
 
 # %% ../../nbs/api/simulate/baas.ipynb #c7
+def _many_groups_baseline(t: Floats) -> Floats:
+    return -6 + 10 * (t / 30) ** 0.5 + 5 * (t / 30) ** 2
+
+
 def nested_groups(
     groups: int = 100,
     tau: tuple[float | None, float] = (None, 0.1),  # within a patient (None draws it), and within a group
@@ -96,7 +101,7 @@ def nested_groups(
     lowest = -1 / require_count("events", events, 2) + max(0, -sizes.max() * tau[1])
 
     def observe(levels: Vector) -> tuple[Vector, Vector]:
-        left, right = _on_grid(levels, lambda t: -6 + 10 * (t / 30) ** 0.5 + 5 * (t / 30) ** 2, grid)
+        left, right = _on_grid(levels, _many_groups_baseline, grid)
         once, visit = rng.random(levels.size) < 0.01, rng.choice(grid, levels.size)
         before = right <= visit
         return np.where(once, np.where(before, 0, visit), left), np.where(
@@ -104,7 +109,13 @@ def nested_groups(
         )
 
     inner = lowest + 0.5 * (1 - rng.random()) if tau[0] is None else tau[0]
-    return _study(sizes, events, (inner, tau[1]), beta, observe, rng)
+    study = _study(sizes, events, (inner, tau[1]), beta, observe, rng)
+    times = np.array([7.0, 9.0, 11.0])
+    survival = special.ndtr(-_many_groups_baseline(times) / np.sqrt(1 + inner + tau[1]))
+    curve = pd.DataFrame(
+        {**dict.fromkeys(study.data.filter(regex="^x"), 0), "time": times, "survival": survival}
+    )
+    return replace(study, survival=curve)
 
 # %% ../../nbs/api/simulate/baas.ipynb #c10
 def nested_trial(

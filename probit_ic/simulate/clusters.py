@@ -10,15 +10,13 @@ from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
-import pandas as pd
-from scipy import special
 
 from ..probit.dirichlet.structure import DirichletFrailty
 from ..probit.model import ProbitModel
 from ..probit.size.structure import InformativeSize
 from ..probit.spike.structure import SpikeSlabFrailty
-from .probit import FORMULA, wu_baseline, wu_rows
-from .simulation import Simulation, solve_for_time
+from .probit import FORMULA, true_curve, wu_baseline, wu_rows
+from .simulation import Simulation
 
 # %% ../../nbs/api/simulate/clusters.ipynb #c4
 def spike_and_slab(
@@ -56,18 +54,13 @@ def two_humps(
     means, weights = distance * np.array([-0.4, 0.6]), np.array([0.6, 0.4])
     effect = rng.normal(rng.choice(means, clusters, p=weights), 0.2)[cluster]
     data = wu_rows(effect, beta, rng).assign(cluster=cluster, effect=effect)
-
-    def risk(t: np.ndarray) -> np.ndarray:
-        return special.ndtr((wu_baseline(t)[:, None] + means) / np.hypot(1, 0.2)) @ weights
-
-    risks = np.array([0.25, 0.5, 0.75])
-    curve = pd.DataFrame({"x1": 0.0, "x2": 0, "time": solve_for_time(risk, risks), "survival": 1 - risks})
+    curve = true_curve(wu_baseline, np.hypot(1, 0.2), np.repeat(means, [3, 2]))
     truth = {"beta[x1]": beta[0], "beta[x2]": beta[1], "sigma": float(np.sqrt(weights @ means**2 + 0.2**2))}
     return Simulation(
         data, truth, partial(ProbitModel, FORMULA, data, dependence=DirichletFrailty("cluster")), curve
     )
 
-# %% ../../nbs/api/simulate/clusters.ipynb #c10
+# %% ../../nbs/api/simulate/clusters.ipynb #c11
 def informative_size(
     clusters: int = 100,
     beta: Sequence[float] = (1.0, 1.0),  # of x1 and x2, on time
@@ -99,4 +92,5 @@ def informative_size(
     truth |= {f"threshold[{cut}]": value for cut, value in thresholds.items()}
     truth |= {"sigma_u": sigma_u, "sigma_v": sigma_v} | ({"sign": sign} if sigma_u else {})
     dependence = InformativeSize("cluster", "w1 + w2", cap=int(sizes.max()))
-    return Simulation(data, truth, partial(ProbitModel, FORMULA, data, dependence=dependence))
+    curve = true_curve(wu_baseline, np.sqrt(1 + sigma_u**2 + sigma_v**2))
+    return Simulation(data, truth, partial(ProbitModel, FORMULA, data, dependence=dependence), curve)

@@ -91,7 +91,9 @@ def _root(layout: Layout, problem: Problem, point: Point, knots: Index, sandwich
         return root
     came, rows = np.isfinite(layout.intensity.u), layout.rows
     beta_u = (layout.to_beta @ point.x[: problem.terms])[layout.width - 1 :: layout.width]
-    visit_x = (layout.visit_x - layout.visit_x[came].mean(0))[layout.unit[rows]]
+    expected = layout.intensity.expected[:, None]
+    visit_x = (layout.visit_x - layout.visit_x.mean(0)) * expected / (expected + 1)
+    visit_x = (visit_x - visit_x[came].mean(0))[layout.unit[rows]]
     stacked = [np.pad(root, [(0, 0), (0, layout.intensity.alpha.size + 1)])]
     for delta in layout.intensity.root:
         change = np.zeros((rows.size, 2 + problem.units.effects))

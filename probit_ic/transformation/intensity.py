@@ -9,6 +9,7 @@ __all__ = ['exposure', 'subject_covariates', 'Intensity', 'fit_intensity']
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from ..data.design import Design
 from ..data.visits import Visits
@@ -84,7 +85,7 @@ def fit_intensity(visits: Visits, covariates: Matrix, weights: Vector) -> Intens
     top = maximise(objective, np.zeros(x.shape[1]))
     expected, u = scale * offset * np.exp(x @ top.x), np.full(len(x), np.nan)
     influence = (np.sqrt(weights) * (counts - expected))[:, None] * x @ top.covariance[:, 1:] @ whiten.T
-    u[came] = np.log(counts[came] / expected[came])
+    u[came] = special.digamma(counts[came] + 1) - np.log1p(expected[came])
     u -= np.average(u[came], weights=weights[came])
     sd = float(np.sqrt(np.average(u[came] ** 2, weights=weights[came])))
     bounded = top.converged and top.covariance.diagonal().max() < 100

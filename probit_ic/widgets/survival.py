@@ -164,6 +164,8 @@ class SurvivalExplorer(_Curves):
         return pd.concat(self._profiles().values(), ignore_index=True)
 
     def _build(self) -> None:
+        if not self._timed and not hasattr(self._fit.model, "_probabilities"):
+            raise self._fit.model._lacks("curves to predict", "Read its coefficients in fit.summary().")
         self._controls.children = [
             *self._profile_controls(),
             *(self._curve_controls() if self._timed else []),

@@ -56,7 +56,7 @@ def _log_density(position: Vector, gradient: Vector, data: _Data) -> float:
 class DefaultFrailty(ProbitSampler):
     """Hamiltonian Monte Carlo on the margins, sigma and the standardised effects."""
 
-    log_density = staticmethod(_log_density)
+    log_density, tune = staticmethod(_log_density), 200
 
     def __init__(
         self,

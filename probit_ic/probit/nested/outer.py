@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...numerics.kernel import Index, Matrix, Vector, kernel
-from .blocks import Cells, build, unbuild
+from .blocks import Cells, end_slopes
 from .tree import Tree
 
 # %% ../../../nbs/api/probit/nested/outer.ipynb #c5
@@ -103,10 +103,7 @@ def fit_parabolas(
     noise = np.random.default_rng(0).standard_normal(block.size)
 
     def slopes(offset: Vector) -> Matrix:
-        tapes = (build(lower, upper, offset, z, variance[0], cells, False)[2] for z in (noise, -noise))
-        return np.mean(
-            [unbuild(tape, np.zeros(blocks), variance[0], cells, noise.copy())[:2] for tape in tapes], 0
-        )
+        return np.mean([end_slopes(lower, upper, offset, z, variance[0], cells) for z in (noise, -noise)], 0)
 
     centre, step = np.zeros(blocks), np.full(blocks, 0.3)
     for _ in range(6 if nodes > 1 else 1):
