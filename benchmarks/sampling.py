@@ -6,6 +6,7 @@
 The figure is the smallest bulk ESS over the coefficients, any sigma or correlations, and each survival
 curve at three times. Warm-up counts and compilation does not. Our time includes the search for the mode, which
 the peers are given. No sampler is charged for diagnostics, but for the second line, which is our whole `fit()`.
+Our runs are short, so the first line is the mean of four, two before the peers' and two after.
 """
 
 import argparse
@@ -105,12 +106,11 @@ def peer_runs(kind, model, chains, draws):
                     yield name, seconds, sampler.parameters(theta)
 
 
-def timed_chains(model, name, chains, draws):
+def timed_chains(model, name, chains, draws, seed=0):
     """The CPU seconds from a model to its parameters' draws, those draws, the sampler and its run."""
-    model.fit(10, 10, sampler=name, progressbar=False)  # loads or compiles the kernels
     began = time.process_time()
     sampler = model._sampler(name)
-    run = run_chains(sampler, new_chains(np.random.SeedSequence(0), chains, sampler.tune), draws, cores=1)
+    run = run_chains(sampler, new_chains(np.random.SeedSequence(seed), chains, sampler.tune), draws, cores=1)
     parameters = sampler.parameters(run.values.reshape(chains * draws, -1))
     return time.process_time() - began, parameters, sampler, run
 
@@ -118,20 +118,28 @@ def timed_chains(model, name, chains, draws):
 def compare(kind, rows, chains, draws):
     simulation = DESIGNS[kind](rows)
     model = simulation.model()
-    seconds, parameters, sampler, run = timed_chains(model, "auto", chains, draws)
+    model.fit(10, chains=1, progressbar=False)  # loads or compiles the kernels
+    runs = [("probit_ic", *timed_chains(model, "auto", chains, draws, seed)[:2]) for seed in (1, 2)]
     began = time.process_time()
     fit = model.fit(draws, chains=chains, random_seed=0, cores=1, progressbar=False)
-    runs = [("probit_ic", seconds, parameters), ("with its checks", time.process_time() - began, fit._draws)]
-    runs += peer_runs(kind, model, chains, draws)
+    runs += [
+        ("with its checks", time.process_time() - began, fit._draws),
+        *peer_runs(kind, model, chains, draws),
+    ]
     if rows <= 1000:  # beyond that it does not converge in any reasonable time
+        model.fit(10, 10, sampler="published", progressbar=False)
         runs.append(("published sampler", *timed_chains(model, "published", chains, 20 * draws)[:2]))
-    ours, table = monitored(simulation, model, fit._draws), {}
+    for seed in (3, 4):
+        seconds, parameters, sampler, run = timed_chains(model, "auto", chains, draws, seed)
+        runs.append(("probit_ic", seconds, parameters))
+    ours, table = monitored(simulation, model, fit._draws), []
     for name, seconds, parameters in runs:
         values = monitored(simulation, model, parameters)
         ess = mixing(dict(enumerate(values.T)), chains)["ess_bulk"].min()
         shift = np.max(abs(values.mean(0) - ours.mean(0)) / ours.std(0))
-        table[name] = {"CPU s": seconds, "ESS": ess, "ESS/s": ess / seconds, "largest shift (sd)": shift}
-    table = pd.DataFrame(table).T
+        table.append({"sampler": name, "CPU s": seconds, "ESS": ess, "largest shift (sd)": shift})
+    table = pd.DataFrame(table).groupby("sampler", sort=False).mean()
+    table["ESS/s"] = table["ESS"] / table["CPU s"]
     table["our ratio"] = table["ESS/s"].iloc[0] / table["ESS/s"]
     print(f"\n{kind}, {rows} rows\n{table.round(2).to_string()}")
 

@@ -12,16 +12,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..numerics.kernel import Index, Matrix, Vector, dot, kernel
-from ..numerics.normal import draw_truncated, log_interval
-from ..numerics.single import intervals_in
+from ..numerics.normal import draw_truncated, intervals, log_interval
 from probit_ic.probit.chart import (
     Chart,
     ProbitSampler,
     backward,
     forward,
+    from_natural,
     new_chart,
     positive_coordinates,
     rough_start,
+    to_natural,
 )
 from probit_ic.probit.gibbs import (
     Augmented,
@@ -36,6 +37,7 @@ from probit_ic.probit.gibbs import (
 from .margins import Margins
 from .rows import Rows, arrange, latent_ends, pull_back
 from .structure import Structure
+from .tiles import Tiles, tile, tiled_likelihood
 from ..samplers.chains import Parameters, Sampler
 from ..samplers.likelihood import Likelihood
 
@@ -69,7 +71,7 @@ def weighted_intervals(
     lower: Vector, upper: Vector, rows: Rows, weights: Vector
 ) -> tuple[float, Vector, Vector]:
     """The weighted sum of the intervals' log probabilities, and its derivatives in their ends."""
-    value, d_lower, d_upper = intervals_in(rows.single, lower, upper, rows.exact)
+    value, d_lower, d_upper = intervals(lower, upper, rows.exact)
     for i in range(weights.size):
         absent = weights[i] == 0
         value[i] = 0.0 if absent else value[i]
@@ -92,6 +94,19 @@ def _log_density(theta: Vector, gradient: Vector, data: _Data) -> float:
     return value + backward(theta, data.scale, data.chart, data.rows, tape, d_lower, d_upper, gradient)[0]
 
 
+class _Tiled(NamedTuple):
+    chart: Chart
+    tiles: Tiles
+    scale: Vector
+
+
+@kernel
+def _tiled_density(theta: Vector, gradient: Vector, data: _Tiled) -> float:
+    natural, d_natural = to_natural(theta, data.scale, data.chart), np.empty(theta.size)
+    value = tiled_likelihood(natural, data.tiles, d_natural)
+    return value + from_natural(theta, data.scale, data.chart, natural, d_natural, gradient)[0]
+
+
 class _Default(ProbitSampler):
     log_density, tune = staticmethod(_log_density), 200
 
@@ -100,6 +115,10 @@ class _Default(ProbitSampler):
         rows, weights = Merged(margins).weighted(np.ones(len(margins.design)))
         super().__init__(margins, _Data(chart, rows, weights, np.ones(margins.design.n_outcomes)), guess)
         self.settle()
+        self.tiled = _Tiled(self.data.chart, tile(rows, weights, margins.size), self.data.scale)
+
+    def for_chains(self) -> tuple[Any, Any]:
+        return _tiled_density, self.tiled
 
     def parameters(self, values: Matrix) -> Parameters:
         return self.margins.parameters(self.natural(values))

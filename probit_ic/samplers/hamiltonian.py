@@ -89,9 +89,9 @@ class Hamiltonian(Sampler):
         gradient = np.empty(self.mode.size + self.latent)
         return self.log_density(position, gradient, self.data), gradient
 
-    def data_for_chains(self) -> Any:
-        """The data as the chains use them, which may ask the kernels for speed before their last digits."""
-        return self.data
+    def for_chains(self) -> tuple[Any, Any]:
+        """The log density and the data as the chains use them, which may put speed before the last digits."""
+        return self.log_density, self.data
 
     def _profile(self, dense: Vector) -> tuple[float, Vector]:
         signs = (1, -1) if self.latent else (1,)
@@ -127,7 +127,8 @@ class Hamiltonian(Sampler):
     ) -> tuple[Matrix, Matrix, Matrix]:
         recorded = np.arange(self.mode.size) if adapt else self.recorded
         arguments = (state.position, state.motion, state.pace, adapt, recorded, rng, steps)
-        return transitions(self.log_density, self.refresh, self.data_for_chains(), *arguments)
+        log_density, data = self.for_chains()
+        return transitions(log_density, self.refresh, data, *arguments)
 
     def warm_up(self, state: State, rng: np.random.Generator, steps: int) -> None:
         while steps:

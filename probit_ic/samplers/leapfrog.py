@@ -118,6 +118,14 @@ def _transitions(
 
 # %% ../../nbs/api/samplers/leapfrog.ipynb #c10
 _COMPILING = threading.Lock()
+_LOOPS: dict[Any, tuple[Any, Any]] = {}
+
+
+def _kind(value: Any) -> Any:
+    """All that decides numba's type for `value`."""
+    if isinstance(value, np.ndarray):
+        return value.dtype, value.ndim, value.flags.num
+    return (type(value), *map(_kind, value)) if isinstance(value, tuple | list) else type(value)
 
 
 @cache
@@ -134,9 +142,11 @@ def _compile(loop: Any, data: Any, others: tuple[Any, ...], modules: tuple[str, 
 
 def run_loop(loop: Any, log_density: Any, refresh: Any, data: Any, *arguments: Any) -> Any:
     """Compile `loop` and run it on a model's kernels; `refresh` may be None."""
-    others, modules = tuple(map(numba.typeof, arguments)), (log_density.__module__, type(data).__module__)
+    key, modules = (loop, _kind((data, *arguments))), (log_density.__module__, type(data).__module__)
     with _COMPILING:
-        compiled, idle = _compile(loop, numba.typeof(data), others, modules)
+        if key not in _LOOPS:
+            _LOOPS[key] = _compile(loop, numba.typeof(data), tuple(map(numba.typeof, arguments)), modules)
+    compiled, idle = _LOOPS[key]
     return compiled(log_density, idle if refresh is None else refresh, data, *arguments)
 
 

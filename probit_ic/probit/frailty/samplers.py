@@ -53,6 +53,14 @@ def _log_density(position: Vector, gradient: Vector, data: _Data) -> float:
     return value + margins + prior + math.log(spread) + position[first] - size
 
 
+def _in_turns(margins: Margins, group: Index) -> Index:
+    """By outcome, every group's first row, then every second, and so on: no sum waits for the row before."""
+    order = margins.order(group)
+    outcome = margins.design.outcome_codes[order]
+    cell = outcome * (group.max() + 1) + group[order]
+    return order[np.lexsort([np.arange(cell.size) - np.searchsorted(cell, cell), outcome])]
+
+
 class DefaultFrailty(ProbitSampler):
     """Hamiltonian Monte Carlo on the margins, sigma and the standardised effects."""
 
@@ -65,7 +73,7 @@ class DefaultFrailty(ProbitSampler):
         group: Index,
         describe: Callable[[Parameters, Matrix], Parameters],  # from the margins and loads to all parameters
     ) -> None:
-        (chart, guess), order = new_chart(margins, priors), margins.order(group)
+        (chart, guess), order = new_chart(margins, priors), _in_turns(margins, group)
         data = _Data(chart, arrange_fitted(margins, order), None, sigma_prior(priors))
         super().__init__(margins, data, np.r_[guess, 4.0], int(group.max()) + 1)
         self.group, self.describe = group[order], describe

@@ -208,8 +208,8 @@ class DefaultSize(Thinned):
         _, self.held[0], self.mode = max(found)
         self.settle()
 
-    def data_for_chains(self) -> Any:
-        return self.data._replace(joint=self.data.joint._replace(single=True))
+    def for_chains(self) -> tuple[Any, Any]:
+        return self.log_density, self.data._replace(joint=self.data.joint._replace(single=True))
 
     def _spreads(self, values: Matrix) -> tuple[Vector, Vector]:
         logit = values[:, self.at + 1] if self.data.shared else -np.inf
