@@ -22,6 +22,12 @@ FAR = 40.0  # stands in for an open end where rows cannot be split
 
 def margins(xp, problem, theta):
     """The natural vector and the log Jacobian. `xp` holds the library's functions."""
+    if problem["lean"] is not None:
+        inside, sizes = [], {}
+        for k, row in enumerate(problem["lean"] * problem["unit"][: len(problem["lean"])]):
+            inside.append(theta[k] + sum(row[m] * sizes[m] for m in np.flatnonzero(row)))
+            sizes[k] = xp.softplus(inside[k])
+        theta = xp.concatenate([xp.stack(inside), theta[len(inside) :]])
     gamma, soft = problem["is_gamma"], xp.softplus(theta)
     scaled = problem["unit"] * (gamma * soft + (1 - gamma) * theta)
     return xp.dot(problem["unanchor"], scaled), xp.sum(gamma * (theta - soft))
@@ -84,6 +90,7 @@ def run_nutpie(problem, chains, draws):
     xp = SimpleNamespace(
         dot=pt.dot, sum=pt.sum, log=pt.log, exp=pt.exp, sqrt=pt.sqrt, sinh=pt.sinh, softplus=pt.softplus
     )
+    xp.stack, xp.concatenate = pt.stack, pt.concatenate
     xp.cdf, xp.ppf = lambda x: pt.erfc(-x / np.sqrt(2)) / 2, lambda p: -np.sqrt(2) * pt.erfcinv(2 * p)
     with pm.Model() as model:
         theta = pm.Flat("theta", shape=problem["start"].size)
@@ -105,6 +112,7 @@ def run_numpyro(problem, chains, draws):
 
     jax.config.update("jax_enable_x64", True)
     xp = SimpleNamespace(dot=jnp.dot, sum=jnp.sum, log=jnp.log, exp=jnp.exp, sqrt=jnp.sqrt, sinh=jnp.sinh)
+    xp.stack, xp.concatenate = jnp.stack, jnp.concatenate
     xp.softplus, xp.cdf, xp.ppf = jax.nn.softplus, lambda x: special.erfc(-x / np.sqrt(2)) / 2, special.ndtri
 
     def potential(point):

@@ -10,12 +10,14 @@ Our runs are short, so the first line is the mean of four, two before the peers'
 """
 
 import argparse
+import copy
 import os
 import pickle
 import subprocess
 import tempfile
 import time
 import warnings
+from itertools import product
 from pathlib import Path
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -25,6 +27,7 @@ import pandas as pd
 from scipy import linalg
 
 import probit_ic as pic
+from probit_ic.numerics.elementary import softplus_inverse
 from probit_ic.probit.chart import positive_coordinates
 from probit_ic.probit.rows import latent_ends
 from probit_ic.results.convergence import mixing
@@ -48,7 +51,7 @@ def monitored(simulation, model, parameters):
     return np.hstack([part.reshape(count, -1) for part in parts])
 
 
-def as_problem(kind, model, sampler):
+def as_problem(kind, model, sampler, leaning):
     """The posterior as plain arrays: each latent end is a matrix times the natural vector."""
     chart, rows, size = sampler.data.chart, sampler.data.rows, model._margins.size
     lower, upper = np.array([latent_ends(unit, rows)[:2] for unit in np.eye(size)]).transpose(1, 2, 0)
@@ -69,6 +72,11 @@ def as_problem(kind, model, sampler):
     )
     unanchor, start = np.eye(size), sampler.mode.copy()
     unanchor[chart.starts[:-1]] -= sums * chart.anchor
+    unit, gamma = chart.unit.copy(), positive_coordinates(chart.starts)
+    if not leaning:  # plain softplus coordinates, in the units that suit them
+        near = np.random.default_rng(0).multivariate_normal(sampler.mode, sampler.covariance, 1000)
+        unit[gamma] = 0.8 * sampler.natural(near)[:, gamma].std(0)
+        start[gamma] = softplus_inverse(sampler.natural(sampler.mode[None])[0, gamma] / unit[gamma])
     if kind == "frailty":
         start[-1] = np.log(sampler.parameters(sampler.mode[None])["sigma"][0])
     return {
@@ -76,7 +84,8 @@ def as_problem(kind, model, sampler):
         "blocks": blocks,
         "start": start,
         "latent": sampler.latent,
-        "unit": chart.unit,
+        "unit": unit,
+        "lean": chart.lean if leaning else None,
         "is_gamma": is_gamma,
         "gamma_sums": sums,
         "unanchor": unanchor,
@@ -90,20 +99,24 @@ def as_problem(kind, model, sampler):
 
 def peer_runs(kind, model, chains, draws):
     """Each peer's name, CPU seconds and parameters."""
-    sampler = model._sampler("auto")
-    for peer in ("nutpie", "numpyro"):
+    sampler, size = model._sampler("auto"), model._margins.size
+    for peer, leaning in product(("nutpie", "numpyro"), (False, True)):
         with tempfile.TemporaryDirectory() as folder:
-            path = Path(folder, "exchange")
-            path.write_bytes(pickle.dumps((as_problem(kind, model, sampler), chains, draws)))
+            path, problem = Path(folder, "exchange"), as_problem(kind, model, sampler, leaning)
+            path.write_bytes(pickle.dumps((problem, chains, draws)))
             subprocess.run([PEERS, Path(__file__).with_name("peer_models.py"), peer, path], check=True)
-            for name, seconds, theta in pickle.loads(path.read_bytes()):
-                theta = np.reshape(theta, (chains * draws, -1))
-                if kind == "frailty":
-                    loads = np.exp(theta[:, -1:])
-                    margins = model._margins.parameters(sampler.natural(theta, np.hypot(1, loads)))
-                    yield name, seconds, model._errors.describe(margins, loads)
-                else:
-                    yield name, seconds, sampler.parameters(theta)
+            results = pickle.loads(path.read_bytes())
+        chart = sampler.data.chart._replace(unit=problem["unit"], lean=sampler.data.chart.lean * leaning)
+        reader = copy.copy(sampler)
+        reader.data = sampler.data._replace(chart=chart)
+        for name, seconds, theta in results:
+            name, theta = name + ", leaning" * leaning, np.reshape(theta, (chains * draws, -1))
+            if kind == "frailty":
+                loads = np.exp(theta[:, size:])
+                margins = model._margins.parameters(reader.natural(theta, np.hypot(1, loads)))
+                yield name, seconds, model._errors.describe(margins, loads)
+            else:
+                yield name, seconds, reader.parameters(theta)
 
 
 def timed_chains(model, name, chains, draws, seed=0):

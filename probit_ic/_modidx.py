@@ -1425,6 +1425,7 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '', 'doc_host': '', 'git_url
                                                                                           'probit_ic/probit/chart.py'),
                                         'probit_ic.probit.chart.ProbitSampler.settle': ( 'api/probit/chart.html#probitsampler.settle',
                                                                                          'probit_ic/probit/chart.py'),
+                                        'probit_ic.probit.chart._leaning': ('api/probit/chart.html#_leaning', 'probit_ic/probit/chart.py'),
                                         'probit_ic.probit.chart.backward': ('api/probit/chart.html#backward', 'probit_ic/probit/chart.py'),
                                         'probit_ic.probit.chart.forward': ('api/probit/chart.html#forward', 'probit_ic/probit/chart.py'),
                                         'probit_ic.probit.chart.from_natural': ( 'api/probit/chart.html#from_natural',

@@ -9,13 +9,14 @@ __all__ = ['Chart', 'rough_start', 'new_chart', 'positive_coordinates', 'to_natu
 # %% ../../nbs/api/probit/chart.ipynb #c2
 import math
 from collections.abc import Mapping
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
 
 from ..numerics.elementary import softplus, softplus_inverse
-from ..numerics.kernel import Index, Matrix, Vector, kernel
+from ..numerics.kernel import Index, Matrix, Vector, inlined, kernel
 from .margins import Margins
 from .rows import Rows, latent_ends, pull_back
 from ..samplers.hamiltonian import Hamiltonian
@@ -26,6 +27,7 @@ class Chart(NamedTuple):
 
     starts: Index  # of each baseline, then of the coefficients
     unit: Vector  # of each coordinate
+    lean: Matrix  # of each gamma's coordinate on the earlier gammas of its baseline
     anchor: Vector  # for each gamma, the mean of its I-spline over the data
     owner: Index  # the outcome whose scale multiplies each coordinate; the first, if outcomes share anything
     intercept: tuple[float, float]  # mean and sd
@@ -68,9 +70,8 @@ def new_chart(margins: Margins, priors: Mapping[str, Any]) -> tuple[Chart, Vecto
         (priors["eta"].shape, priors["eta"].rate),
     )
     mean, precision = (np.array(part) for part in zip(*gaussians, strict=True))
-    return Chart(
-        starts, unit, anchor, owner * (len(margins.bases) == margins.sets), intercept, eta, mean, precision
-    ), theta
+    lean, owner = np.zeros((starts[-1], starts[-1])), owner * (len(margins.bases) == margins.sets)
+    return Chart(starts, unit, lean, anchor, owner, intercept, eta, mean, precision), theta
 
 
 def positive_coordinates(starts: Index) -> Index:
@@ -78,6 +79,14 @@ def positive_coordinates(starts: Index) -> Index:
     return np.setdiff1d(np.arange(starts[-1]), starts)
 
 # %% ../../nbs/api/probit/chart.ipynb #c7
+@inlined
+def _leaning(k: int, first: int, natural: Vector, lean: Matrix) -> float:
+    result = 0.0
+    for m in range(first, k):
+        result += lean[k, m] * natural[m]
+    return result
+
+
 @kernel
 def to_natural(theta: Vector, scale: Vector, chart: Chart) -> Vector:
     """The natural vector at `theta`, whose further coordinates are ignored."""
@@ -85,9 +94,12 @@ def to_natural(theta: Vector, scale: Vector, chart: Chart) -> Vector:
     for k in range(natural.size):
         natural[k] = scale[chart.owner[k]] * chart.unit[k] * theta[k]
     for b in range(chart.starts.size - 1):
-        for k in range(chart.starts[b] + 1, chart.starts[b + 1]):
-            natural[k] = scale[chart.owner[k]] * chart.unit[k] * softplus(theta[k])[0]
-            natural[chart.starts[b]] -= chart.anchor[k] * natural[k]
+        level = chart.starts[b]
+        own = scale[chart.owner[level]]
+        for k in range(level + 1, chart.starts[b + 1]):
+            inside = theta[k] + _leaning(k, level + 1, natural, chart.lean) / own
+            natural[k] = own * chart.unit[k] * softplus(inside)[0]
+            natural[level] -= chart.anchor[k] * natural[k]
     return natural
 
 
@@ -132,15 +144,15 @@ def from_natural(
         d_scale[chart.owner[k]] += (d_natural[k] * natural[k] + 1.0) / own
         gradient[k] = d_natural[k] * own * chart.unit[k]
     for b in range(chart.starts.size - 1):
-        for k in range(chart.starts[b] + 1, chart.starts[b + 1]):
-            size = natural[k] / (scale[chart.owner[k]] * chart.unit[k])
-            slope = math.exp(theta[k] - size)
-            value += theta[k] - size  # the log of the slope
-            gradient[k] = (
-                slope * (gradient[k] - gradient[chart.starts[b]] * chart.anchor[k] * chart.unit[k])
-                + 1
-                - slope
-            )
+        level = chart.starts[b]
+        own = scale[chart.owner[level]]
+        for k in range(chart.starts[b + 1] - 1, level, -1):
+            inside = theta[k] + _leaning(k, level + 1, natural, chart.lean) / own
+            log_slope = inside - natural[k] / (own * chart.unit[k])
+            value, slope = value + log_slope, math.exp(log_slope)
+            gradient[k] = 1 + slope * (gradient[k] - gradient[level] * chart.anchor[k] * chart.unit[k] - 1)
+            for m in range(level + 1, k):
+                gradient[m] += gradient[k] * chart.lean[k, m] * chart.unit[m]
     return value, d_scale
 
 # %% ../../nbs/api/probit/chart.ipynb #c11
@@ -182,13 +194,23 @@ class ProbitSampler(Hamiltonian):
         self.margins = margins
 
     def settle(self) -> None:
-        """Find the mode, fit the units to it, and find it again."""
+        """Find the mode, fit the units and the leans to it, and find it again."""
         self.locate()
-        chart, gamma = self.data.chart, positive_coordinates(self.margins.starts)
-        theta, unit = self.mode[gamma], chart.unit.copy()
-        unit[gamma] *= 0.8 * special.expit(theta) * np.sqrt(self.covariance.diagonal()[gamma])
-        self.mode[gamma] = softplus_inverse(np.logaddexp(0, theta) * chart.unit[gamma] / unit[gamma])
-        self.data = self.data._replace(chart=chart._replace(unit=unit))
+        chart = self.data.chart
+        unit, lean = chart.unit.copy(), chart.lean.copy()
+        for first, last in pairwise(chart.starts):
+            own = slice(first + 1, last)
+            gamma, slope = (
+                unit[own] * np.logaddexp(0, self.mode[own]),
+                unit[own] * special.expit(self.mode[own]),
+            )
+            root = slope[:, None] * np.linalg.cholesky(self.covariance[own, own])
+            unit[own] = 0.8 * root.diagonal()
+            inside = softplus_inverse(gamma / unit[own])
+            regression = np.tril(-np.linalg.inv(root / root.diagonal()), -1)
+            lean[own, own] = regression / (unit[own] * special.expit(inside))[:, None]
+            self.mode[own] = inside - lean[own, own] @ gamma
+        self.data = self.data._replace(chart=chart._replace(unit=unit, lean=lean))
         self.locate()
 
     def for_chains(self) -> tuple[Any, Any]:
@@ -196,9 +218,11 @@ class ProbitSampler(Hamiltonian):
 
     def natural(self, values: Matrix, scale: Matrix | None = None) -> Matrix:
         """`to_natural` for each row of `values`, with each draw's scale by outcome."""
-        chart, gamma = self.data.chart, positive_coordinates(self.margins.starts)
-        natural = values[:, : self.margins.size].copy()
-        natural[:, gamma] = np.logaddexp(0, natural[:, gamma])
-        natural *= chart.unit if scale is None else chart.unit * scale[:, chart.owner]
+        chart = self.data.chart
+        natural = values[:, : self.margins.size] * chart.unit
+        for k in positive_coordinates(chart.starts):
+            natural[:, k] = chart.unit[k] * np.logaddexp(0, values[:, k] + natural[:, :k] @ chart.lean[k, :k])
+        if scale is not None:
+            natural *= scale[:, chart.owner]
         natural[:, chart.starts[:-1]] -= np.add.reduceat(natural * chart.anchor, chart.starts[:-1], axis=1)
         return natural

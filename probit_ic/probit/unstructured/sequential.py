@@ -156,7 +156,7 @@ def _log_density(position: Vector, gradient: Vector, data: _Data) -> float:
 class DefaultUnstructured(ProbitSampler):
     """Hamiltonian Monte Carlo on the margins, the correlation and z."""
 
-    log_density = staticmethod(_log_density)
+    log_density, tune = staticmethod(_log_density), 200
 
     def __init__(
         self,
