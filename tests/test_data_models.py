@@ -38,8 +38,8 @@ def with_exact(table, exact):
     return table.assign(left=table.left.mask(exact, table.time), right=table.right.mask(exact, table.time))
 
 
-def sample(model):
-    return model.fit(random_seed=1, cores=1, progressbar=False)
+def sample(model, draws=1000):
+    return model.fit(draws, random_seed=1, cores=1, progressbar=False)
 
 
 def answers(fit, table, unit):
@@ -110,8 +110,8 @@ SHAPES = {
 }
 
 
-def check_fit(model, truth=True):
-    fit = sample(model)
+def check_fit(model, truth=True, draws=1000):
+    fit = sample(model, draws)
     beta = fit.summary().loc[["beta[arm[T.B]]", "beta[age]"]]
     assert fit.diagnose().ok and np.isfinite(beta).all(axis=None)
     assert not truth or (abs(beta["mean"] - BETA) < 3.5 * beta["sd"]).all()
@@ -138,7 +138,8 @@ def test_every_left_end_below_every_right_end(open_ends):
     table = table.assign(left=table.gap, right=1 + table.seen)
     if open_ends:
         table = table.assign(left=table.left.where(table.time > 1), right=table.right.mask(table.time > 1))
-    check_fit(pic.ProbitModel(FORMULA, table), truth=False)
+    # Only the prior bounds this posterior. At the default length, one fit in three asks to be extended.
+    check_fit(pic.ProbitModel(FORMULA, table), truth=False, draws=5000)
 
 
 def test_limits_are_met_before_any_work():

@@ -29,8 +29,10 @@ def prior_draws(model: Any, count: int, seed: int | None = 0) -> Parameters:
 
 
 def steps(model: Any) -> dict[str, float]:
-    """The step of each term; none if the model's coefficients are not by term."""
+    """The step of each term; none if the model has no risks, or its coefficients are not by term."""
     design = model._design
+    if not hasattr(model, "_survival") and not hasattr(model, "_probabilities"):
+        return {}
     if "term" not in model._dims.get("beta", ()) or list(model._coords["term"]) != list(design.terms):
         return {}
     columns = zip(design.terms, design.x.T, strict=True)

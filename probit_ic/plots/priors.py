@@ -47,7 +47,8 @@ class PriorView:
 
     def panels(self) -> list[Callable[[Axes], None]]:
         """What draws each panel."""
-        first = self._survival if hasattr(self.model, "_survival") else self._shares
+        untimed = self._shares if hasattr(self.model, "_probabilities") else self._coefficients
+        first = self._survival if hasattr(self.model, "_survival") else untimed
         return [first, *[self._effects] * bool(self.effects), *[self._association] * bool(self.kendall)]
 
     def _survival(self, ax: Axes) -> None:
@@ -88,6 +89,13 @@ class PriorView:
         ax.set(xlim=(0, 1), xlabel=f"Share of {short(response.name, 24)}")
         ax.legend(**_KEY)
         title(ax, "Prior shares")
+
+    def _coefficients(self, ax: Axes) -> None:
+        terms = dict(zip(self.model._design.terms, self.draws["beta"].T, strict=True))
+        draw_ranges(ax, terms or {"intercept": self.draws["intercept"]})
+        ax.set(xlabel="In the response's units")
+        ax.legend(**_KEY)
+        title(ax, "Prior coefficients")
 
     def _effects(self, ax: Axes) -> None:
         ax.axvline(0, color="0.8", lw=1)

@@ -31,7 +31,7 @@ def better_factor(factor: Matrix, positions: Matrix, gradients: Matrix) -> Matri
     return factor @ np.linalg.cholesky(root @ _power(root @ (g @ g.T + old) @ root, -0.5) @ root)
 
 # %% ../../nbs/api/samplers/hamiltonian.ipynb #c8
-_MOST_REPEATS = 10
+_MOST_REPEATS = 16
 
 
 @dataclass
@@ -61,13 +61,14 @@ class State:
             self.pace[1] = 10
         else:  # two windows, so that one sticky spell does not slow the whole run
             slowest = np.exp(np.log(self.slowness[-2:]).mean(0).max())
-            self.motion = self.motion._replace(repeats=int(np.clip(np.ceil(slowest / 3), 1, _MOST_REPEATS)))
+            self.motion = self.motion._replace(repeats=int(min(np.ceil((slowest / 3) ** 2), _MOST_REPEATS)))
 
 # %% ../../nbs/api/samplers/hamiltonian.ipynb #c10
 class Hamiltonian(Sampler):
     """Self-tuning Hamiltonian Monte Carlo on a compiled log density."""
 
     tune = 400
+    thinning = 1  # multiplies the transitions for each draw, after warm-up
     log_density: Any  # `staticmethod(kernel)`: (position, gradient, data) -> log posterior
     refresh: Any = None  # `staticmethod(kernel)`: (position, data, rng) -> None
 
@@ -126,7 +127,8 @@ class Hamiltonian(Sampler):
         self, state: State, rng: np.random.Generator, steps: int, adapt: bool
     ) -> tuple[Matrix, Matrix, Matrix]:
         recorded = np.arange(self.mode.size) if adapt else self.recorded
-        arguments = (state.position, state.motion, state.pace, adapt, recorded, rng, steps)
+        motion = state.motion._replace(repeats=state.motion.repeats * (1 if adapt else self.thinning))
+        arguments = (state.position, motion, state.pace, adapt, recorded, rng, steps)
         log_density, data = self.for_chains()
         return transitions(log_density, self.refresh, data, *arguments)
 

@@ -16,10 +16,10 @@ from ...numerics.elementary import exp
 from ...numerics.kernel import Index, Matrix, Vector, dot, kernel, total
 from ...numerics.normal import carry_all, intervals
 from ...numerics.single import intervals_in
-from ..chart import Chart, backward, forward, new_chart
+from ..chart import Chart, ProbitSampler, backward, forward, new_chart
 from .measure import RECORD, ProcessPrior, draw_measure, update_base
 from ..frailty.prior import sigma_prior
-from ..frailty.steps import Grouped, Thinned, draw_effect, grouped, sweep_margins
+from ..frailty.steps import Grouped, draw_effect, grouped, sweep_margins
 from ..gibbs import GibbsSampler
 from ..margins import Margins
 from ..rows import Rows, arrange_fitted
@@ -168,9 +168,10 @@ def _refresh(position: Vector, data: _Data, rng: np.random.Generator) -> None:
         position[starts[j]] = theta[starts[j]] + intercepts[0] - natural[0] + own[RECORD]
 
 # %% ../../../nbs/api/probit/dirichlet/samplers.ipynb #c13
-class DefaultDirichlet(Thinned):
+class DefaultDirichlet(ProbitSampler):
     """Hamiltonian Monte Carlo on the margins, and collapsed Gibbs sweeps over the clusters."""
 
+    thinning = 4
     log_density, refresh = staticmethod(_log_density), staticmethod(_refresh)
 
     def __init__(

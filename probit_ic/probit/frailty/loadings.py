@@ -124,6 +124,7 @@ class DefaultLoadings(ProbitSampler):
         own = 0.6 * signs if size > 2 else [0.3 * signs.prod(), 0.0]
         data = _Data(chart, rows, load_prior(priors, size))
         super().__init__(margins, data, np.r_[guess, own], (size - 1) * int(group.max() + 1))
+        self.thinning = 2 if size == 2 else 1  # along the ridge, only the prior holds the chain
         self.settle()
 
     def parameters(self, values: Matrix) -> Parameters:

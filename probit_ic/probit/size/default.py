@@ -15,10 +15,10 @@ from scipy import special
 
 from ...numerics.elementary import softplus
 from ...numerics.kernel import Index, Matrix, Vector, dot, kernel
-from ..chart import Chart, backward, forward, new_chart
+from ..chart import Chart, ProbitSampler, backward, forward, new_chart
 from ..frailty.prior import SigmaPrior, sigma_density, sigma_prior
 from ..frailty.sites import factor_likelihood, fit_sites
-from ..frailty.steps import Thinned, spread, spreads
+from ..frailty.steps import spread, spreads
 from ..margins import Margins
 from ..rows import Rows, arrange_fitted
 from .ordinal import Sizes
@@ -162,9 +162,10 @@ def _ordinal(sizes: Sizes, priors: Mapping[str, Any]) -> tuple[_Ordinal, Vector]
     return _Ordinal(sizes.category, np.ascontiguousarray(sizes.x), unit, *sizes.prior(priors)), guess
 
 # %% ../../../nbs/api/probit/size/default.ipynb #c11
-class DefaultSize(Thinned):
+class DefaultSize(ProbitSampler):
     """Hamiltonian Monte Carlo on both regressions and the standardised effects, and a Gibbs step for the sign."""
 
+    thinning = 4
     log_density, refresh = staticmethod(_log_density), staticmethod(_draw_sign)
 
     def __init__(
