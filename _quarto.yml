@@ -36,6 +36,14 @@ website:
           - tutorials/*
       - section: Guides
         contents:
+          - guides/choosing.ipynb
+          - guides/your_data.ipynb
+          - guides/reporting.ipynb
+          - guides/coming_from.ipynb
+          - guides/methods.ipynb
+          - guides/validation.ipynb
+          - guides/performance.ipynb
+          - guides/limits.ipynb
           - guides/*
           - guides/contributing.ipynb
       - section: API reference

@@ -30,6 +30,11 @@ import probit_ic as pic
 DESIGNS = {
     **COMPARED,
     "loadings": lambda rows: pic.simulate.multivariate(rows // 3, loadings=[1, -1, 2], random_seed=0),
+    "nested": lambda rows: pic.simulate.nested_groups(rows // 25, (0.3, 0.1), random_seed=0),
+    "global": lambda rows: pic.simulate.spike_and_slab(rows // 4, inclusion=1, scope="global", random_seed=0),
+    "local": lambda rows: pic.simulate.spike_and_slab(rows // 10, 10, sigma=2, random_seed=0),
+    "dirichlet": lambda rows: pic.simulate.two_humps(rows // 6, random_seed=0),
+    "size": lambda rows: pic.simulate.informative_size(round(rows / 2.3), random_seed=0),
 }
 QUIET = {"random_seed": 0, "progressbar": False}
 
@@ -62,7 +67,11 @@ def measure_fit(kind, rows, options):
 def growth(arguments):
     options = {"chains": 2, "draws": 300}
     cases = [(kind, rows) for kind in arguments.models for rows in arguments.rows]
-    return pd.DataFrame({case: apart(measure_fit, *case, options) for case in cases}).T
+    table = {}
+    for case in cases:
+        table[case] = apart(measure_fit, *case, options)
+        print(*case, table[case], file=sys.stderr)
+    return pd.DataFrame(table).T
 
 
 def million(arguments):

@@ -19,11 +19,11 @@ from .data.columns import listing, suggestion
 class Description:
     """What a bundled table holds, and where it comes from."""
 
-    title: str
-    columns: str
-    study: str
-    source: str
-    licence: str
+    title: str  # the table in a line
+    columns: str  # what each holds
+    study: str  # how the data arose
+    source: str  # where they were published
+    licence: str  # the terms of their use
 
     def __repr__(self) -> str:
         parts = [f"{key.capitalize()}: {text}" for key, text in vars(self).items() if key != "title"]

@@ -1,4 +1,4 @@
-"""Mokgatlhe's designs of sections 7.1.2 and 7.1.3, and the calibration of the discrete and Weibull samplers.
+"""Mokgatlhe's designs of sections 7.1.2 and 7.1.3.
 
     python studies/discrete.py               # all of them, about 5 CPU minutes
     python studies/discrete.py mokgatlhe-7.1.2
@@ -11,8 +11,6 @@ infinity, and so is the bias; its coverage is over the replicates in which it ha
 import argparse
 from functools import partial
 from pathlib import Path
-
-import pandas as pd
 
 import probit_ic as pic
 
@@ -38,50 +36,20 @@ STUDIES = {  # named after the thesis's tables: the design, the fit and the numb
 }
 
 
-def calibration(journal, cores):
-    pairs, visits = PAIRS(40, random_seed=0), VISITS(40, grid=[1, 2, 4], random_seed=0)
-    priors = {"beta": pic.Normal(0, 0.7), "baseline": pic.Dirichlet(1)}
-    exact = pairs.data.assign(left=pairs.data["time"], right=pairs.data["time"])
-    models = {
-        "clayton": pairs.model(dependence=pic.Clayton("subject"), priors=priors),
-        "conditional": pairs.model(dependence=pic.Conditional("subject"), link="logit", priors=priors),
-        "compliance": visits.model(link="probit", priors=priors | {"nu": pic.Normal(0, 0.7)}),
-        "weibull-fgm": pic.WeibullModel(
-            "Interval(left, right) ~ z",
-            exact,
-            outcome="event",
-            dependence=pic.FGM("subject"),
-            priors={"beta": pic.Normal(0, 0.7), "intercept": pic.Normal(0, 1), "shape": pic.Gamma(6, 5)},
-        ),
-    }
-    tables = {
-        name: pic.simulate.calibrate(model, 100, path=f"{journal}-{name}.jsonl", cores=cores)
-        for name, model in models.items()
-    }
-    return pd.concat(tables, names=["model", "name"])
-
-
 if __name__ == "__main__":
-    known = [*STUDIES, "mokgatlhe-calibration"]
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    parser.add_argument("names", nargs="*", metavar="name", help=", ".join(known))
+    parser.add_argument("names", nargs="*", metavar="name", help=", ".join(STUDIES))
     parser.add_argument("--cores", type=int)
     arguments = parser.parse_args()
-    if unknown := set(arguments.names) - set(known):
+    if unknown := set(arguments.names) - set(STUDIES):
         parser.error(f"no study {unknown.pop()!r}")
     (ROOT / "build/studies").mkdir(parents=True, exist_ok=True)
-    for name in arguments.names or known:
-        journal = ROOT / f"build/studies/{name}"
-        if name in STUDIES:
-            design, fit, replicates = STUDIES[name]
-            study = pic.simulate.study(
-                design, replicates, fit=fit, path=f"{journal}.jsonl", cores=arguments.cores
-            )
-            converged = study.estimates.groupby("replicate")["converged"].all().sum()
-            table = study.summary().assign(converged=converged).rename_axis("name")
-        else:
-            table = calibration(journal, arguments.cores)
+    for name in arguments.names or STUDIES:
+        (design, fit, replicates), journal = STUDIES[name], ROOT / f"build/studies/{name}.jsonl"
+        study = pic.simulate.study(design, replicates, fit=fit, path=journal, cores=arguments.cores)
+        converged = study.estimates.groupby("replicate")["converged"].all().sum()
+        table = study.summary().assign(converged=converged).rename_axis("name")
         table.round(4).to_csv(ROOT / f"studies/results/{name}.csv")
         print(name, table.filter(regex="^(?!.*_mcse)").round(3).to_string(), sep="\n")

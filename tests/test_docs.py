@@ -1,6 +1,7 @@
 """The site's reference is complete, its sidebar finds every page, and its link check fails when it should."""
 
 import inspect
+import re
 
 import api_reference
 import build_docs
@@ -24,6 +25,7 @@ def test_the_index_lists_every_public_name_once():
     assert {name: index.count(f"[`{name}`]") for name in public(pic)} == dict.fromkeys(public(pic), 1)
 
 
+@pytest.mark.filterwarnings("ignore:Widget.*deprecated")
 @pytest.mark.parametrize("entry", api_reference.entries(), ids=lambda entry: entry.name)
 def test_a_page_shows_every_member_and_parameter(entry):
     head, tail = api_reference.describe(entry)
@@ -40,6 +42,17 @@ def test_a_page_shows_every_member_and_parameter(entry):
     for text, function in sections.items():
         for name in set(inspect.signature(function).parameters) - {"self"}:
             assert f"| `{name}` |" in text.replace("`**", "`").replace("`*", "`")
+
+
+def test_every_parameter_is_explained_and_every_name_has_an_example():
+    notebooks = {
+        path.relative_to(build_docs.NBS).as_posix(): build_docs.read(path)
+        for path in build_docs.NBS.rglob("*.ipynb")
+    }
+    entries = api_reference.entries()
+    assert not [entry.name for entry in entries if entry.public and not build_docs.example(entry, notebooks)]
+    pages = "\n".join(part for entry in entries for part in api_reference.describe(entry))
+    assert not re.findall(r"^\| `(\w+)` \|  \[", pages, re.M)
 
 
 def test_a_comment_is_found_however_its_parameter_is_wrapped():

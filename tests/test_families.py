@@ -49,4 +49,5 @@ def test_from_fit_to_file(family, tmp_path):
     options = {"draws": 100} if model.priors else {}
     assert pic.compare({"fit": fit, "loaded": loaded}, **options)["difference"].abs().max() < 1e-9
     if model.priors:
+        np.testing.assert_array_equal(loaded.to_arviz().posterior["beta"], fit.posterior["beta"])
         assert loaded.extend(5, cores=1, progressbar=False).posterior.sizes["draw"] == 255

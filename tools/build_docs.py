@@ -130,7 +130,7 @@ def stage_pages() -> None:
     shutil.rmtree(STAGE, ignore_errors=True)
     shutil.copytree(NBS, STAGE, ignore=shutil.ignore_patterns(".*", "__pycache__"))
     notebooks = {path.relative_to(STAGE).as_posix(): read(path) for path in STAGE.rglob("*.ipynb")}
-    pages = {"index.ipynb": [markdown((ROOT / "README.md").read_text(encoding="utf-8"))], **notebooks}
+    pages = dict(notebooks)
     pages["reference/index.ipynb"] = [markdown(api_reference.index())]
     for entry in api_reference.entries():
         head, tail = api_reference.describe(entry)

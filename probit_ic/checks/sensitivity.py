@@ -29,7 +29,7 @@ class Sensitivity(Described):
 
     priors: dict[str, Any]  # the other priors, for `model.with_priors`
     table: pd.DataFrame  # most moved first: the old and new `mean` and `sd`, and the `shift` in old sds
-    pareto_k: float
+    pareto_k: float  # of the weights; above 0.7 they cannot be trusted
     ess: float  # what the weighted draws are worth, in independent ones
     _weights: Vector
     _columns: dict[str, Floats]

@@ -76,8 +76,8 @@ def _subject_rows(
 class Examined(NamedTuple):
     """What `from_visits` builds: the long form, and the table for a model's `visits=`."""
 
-    data: pd.DataFrame
-    visits: pd.DataFrame
+    data: pd.DataFrame  # a row for each subject and event
+    visits: pd.DataFrame  # a row for each visit
 
 
 def _clock(

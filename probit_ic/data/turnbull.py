@@ -127,8 +127,8 @@ def _hazards(
 class Turnbull:
     """A `table` of the intervals (lower, upper] that have mass, and the log-likelihood `loglik`."""
 
-    table: pd.DataFrame
-    loglik: float
+    table: pd.DataFrame  # a row for each interval with mass
+    loglik: float  # at the maximum
 
     def survival(
         self,

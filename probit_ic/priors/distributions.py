@@ -25,7 +25,12 @@ class ScalarPrior(Prior):
     """A prior on one number."""
 
     @classmethod
-    def between(cls, lower: float, upper: float, probability: float = 0.9) -> Self:
+    def between(
+        cls,
+        lower: float,  # where the range begins
+        upper: float,  # and where it ends
+        probability: float = 0.9,  # of a value in it
+    ) -> Self:
         """The prior of this class that puts `probability` between `lower` and `upper`."""
         return between(cls, lower, upper, probability)
 
@@ -44,8 +49,8 @@ def _stats() -> Any:
 class Normal(ScalarPrior):
     """A normal prior. For a coefficient it is on the covariate's own scale."""
 
-    mean: float
-    sd: float
+    mean: float  # the centre
+    sd: float  # the standard deviation
 
     def __post_init__(self) -> None:
         self._number("mean")
@@ -62,7 +67,7 @@ class GPrior(Prior):
     With g equal to the number of rows, the prior is worth one observation.
     """
 
-    g: float
+    g: float  # larger is vaguer
 
     def __post_init__(self) -> None:
         self._number("g", above=0)
@@ -72,8 +77,8 @@ class GPrior(Prior):
 class Gamma(ScalarPrior):
     """A gamma prior, with mean shape / rate."""
 
-    shape: float
-    rate: float
+    shape: float  # larger is tighter, for its mean
+    rate: float  # the inverse of the scale
 
     def __post_init__(self) -> None:
         self._number("shape", above=0)
@@ -87,7 +92,7 @@ class Gamma(ScalarPrior):
 class HalfNormal(ScalarPrior):
     """The absolute value of a normal variable with mean 0 and standard deviation `sd`."""
 
-    sd: float
+    sd: float  # 90% of the prior lies below 1.64 times this
 
     def __post_init__(self) -> None:
         self._number("sd", above=0)
@@ -100,8 +105,8 @@ class HalfNormal(ScalarPrior):
 class InverseGamma(ScalarPrior):
     """The prior of a number whose reciprocal is Gamma(shape, rate=scale)."""
 
-    shape: float
-    scale: float
+    shape: float  # larger gives a lighter upper tail
+    scale: float  # the mode is scale / (shape + 1)
 
     def __post_init__(self) -> None:
         self._number("shape", above=0)
@@ -115,8 +120,8 @@ class InverseGamma(ScalarPrior):
 class Beta(ScalarPrior):
     """A beta prior on a number between 0 and 1, with mean a / (a + b). `Beta(1, 1)` is uniform."""
 
-    a: float
-    b: float
+    a: float  # weight towards 1
+    b: float  # weight towards 0
 
     def __post_init__(self) -> None:
         self._number("a", above=0)

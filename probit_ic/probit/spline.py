@@ -24,7 +24,7 @@ class Spline(Spec):
     """The form of a probit model's baseline. Times are in the data's unit."""
 
     knots: int | Sequence[float] | None = None  # how many interior knots, or where; by default from the data
-    degree: int = 2
+    degree: int = 2  # of the polynomial pieces, from 1 to 5
     boundary: tuple[float, float] | None = None  # by default from the data
     scale: str = "log"  # or "linear"
 

@@ -34,9 +34,9 @@ class ClusterTest(Described):
     """The evidence for cluster effects, as `fit.cluster_test()` returns it."""
 
     probability_null: float  # that no cluster has an effect
-    prior_probability_null: float
+    prior_probability_null: float  # the same, before the data
     log_bayes_factor: float  # of effects against none
-    log_bayes_factor_mcse: float
+    log_bayes_factor_mcse: float  # its Monte Carlo error
     scope: str  # "local", or "global": then every cluster has the evidence of the whole study
     clusters: pd.DataFrame  # a line for each, the strongest evidence first
 

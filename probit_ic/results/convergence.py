@@ -39,7 +39,7 @@ class Diagnosis(Described):
 
     problems: tuple[str, ...]  # each with its remedy
     table: pd.DataFrame  # the parameters, worst first
-    divergences: int = 0
+    divergences: int = 0  # how many draws met a divergent trajectory
 
     @property
     def ok(self) -> bool:

@@ -24,6 +24,11 @@ class Criteria(Result):
         """Leave-one-out cross-validation, by Pareto smoothed importance sampling. Groups are left out whole."""
         return accuracy(self, "loo", group, draws)
 
-    def waic(self, group: Any = None, *, draws: int | None = None) -> Accuracy:
+    def waic(
+        self,
+        group: Any = None,  # as for `loo`
+        *,
+        draws: int | None = None,
+    ) -> Accuracy:
         """The widely applicable information criterion, on the scale and with the arguments of `loo`."""
         return accuracy(self, "waic", group, draws)

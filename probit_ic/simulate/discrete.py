@@ -49,7 +49,7 @@ def copula_pairs(
     copula: str = "fgm",  # or "clayton"
     kappa: float = 1.0,  # its parameter, as `FGM` and `Clayton` report it
     beta: float = 0.25,  # the log hazard ratio of z, for both events
-    grid: Sequence[float] = (0.5, 1.0, 2.0),
+    grid: Sequence[float] = (0.5, 1.0, 2.0),  # the times of the scheduled visits
     random_seed: int | None = None,
 ) -> Simulation:
     """Mokgatlhe's design of section 7.1.2. The column `time` holds the true event times."""
@@ -79,7 +79,7 @@ def compliance(
     beta: float = 0.3,  # the log hazard ratio of z
     before: float = 1.0,  # lambda: how much higher the logit of attendance is before the event
     nu: float = -0.5,  # the effect of z on that logit
-    grid: Sequence[float] = range(1, 13),
+    grid: Sequence[float] = range(1, 13),  # the times of the scheduled visits
     random_seed: int | None = None,
 ) -> Simulation:
     """Mokgatlhe's design of section 7.1.3. The table of visits is the simulation's `visits`."""

@@ -22,7 +22,7 @@ from ..numerics.kernel import Floats, Matrix
 class Simulation(Described):
     """One simulated data set."""
 
-    data: pd.DataFrame
+    data: pd.DataFrame  # in the long form
     truth: Mapping[str, float]  # true values, by their label in `fit.summary()`
     model: Callable[..., Any]  # makes the model for these data; keywords replace its own
     survival: pd.DataFrame | None = None  # points of the true curve: covariates, `time` and `survival`

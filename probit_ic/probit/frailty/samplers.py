@@ -12,11 +12,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...numerics.elementary import softplus
 from ...numerics.kernel import Index, Matrix, Vector, kernel, total
 from ..chart import Chart, ProbitSampler, backward, forward, new_chart
 from .prior import SigmaPrior, sigma_density, sigma_prior
 from .sites import factor_likelihood, fit_sites
+from .steps import spread, spreads
 from ..margins import Margins
 from ..rows import Rows, arrange_fitted
 from ...samplers.chains import Parameters
@@ -29,18 +29,14 @@ class _Data(NamedTuple):
     prior: SigmaPrior
 
 
-_NEAR_ZERO = 0.15
-
-
 @kernel
 def _log_density(position: Vector, gradient: Vector, data: _Data) -> float:
     first, outcomes = data.chart.unit.size, len(data.rows.runs)
-    size, slope = softplus(position[first])
-    sigma = math.sinh(_NEAR_ZERO * size)
-    spread = math.sqrt(1 + sigma * sigma)
+    sigma, slope, bend = spread(position[first])
+    sd = math.sqrt(1 + sigma * sigma)
     loads, scale, z, d_z = (
         np.full(outcomes, sigma),
-        np.full(outcomes, spread),
+        np.full(outcomes, sd),
         position[first + 1 :],
         gradient[first + 1 :],
     )
@@ -48,9 +44,8 @@ def _log_density(position: Vector, gradient: Vector, data: _Data) -> float:
     value, d_lower, d_upper, d_loads = factor_likelihood(lower, upper, z, loads, data.rows, data.sites, d_z)
     margins, d_scale = backward(position, scale, data.chart, data.rows, tape, d_lower, d_upper, gradient)
     prior, d_prior = sigma_density(sigma, data.prior)
-    d_angle = (total(d_loads) + d_prior) * spread + (total(d_scale) + 1 / spread) * sigma
-    gradient[first] = d_angle * _NEAR_ZERO * slope + 1 - slope
-    return value + margins + prior + math.log(spread) + position[first] - size
+    gradient[first] = (total(d_loads) + d_prior + total(d_scale) * sigma / sd) * slope + bend
+    return value + margins + prior + math.log(slope)
 
 
 def _in_turns(margins: Margins, group: Index) -> Index:
@@ -80,7 +75,7 @@ class DefaultFrailty(ProbitSampler):
         self.settle()
 
     def _loads(self, values: Matrix) -> Matrix:
-        return np.sinh(_NEAR_ZERO * np.logaddexp(0, values[:, -1:])) * np.ones(self.margins.design.n_outcomes)
+        return spreads(values[:, -1:]) * np.ones(self.margins.design.n_outcomes)
 
     def locate(self) -> None:
         loads, rows = self._loads(self.mode[None])[0], self.data.rows

@@ -28,8 +28,8 @@ from ..structure import require_company
 class ShiftedInverseGamma(Prior):
     """The prior of a nested covariance: its distance above the lowest possible value is inverse gamma."""
 
-    shape: float
-    scale: float
+    shape: float  # larger gives a lighter upper tail
+    scale: float  # the distance's mode is scale / (shape + 1)
 
     def __post_init__(self) -> None:
         self._number("shape", above=0)

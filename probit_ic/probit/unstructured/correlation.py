@@ -54,7 +54,7 @@ class MarginalUniform(CorrelationPrior):
 class LKJ(CorrelationPrior):
     """The prior proportional to det(R)^(shape - 1). Shape 1 is uniform over matrices; more favours independence."""
 
-    shape: float
+    shape: float  # above 0
 
     def __post_init__(self) -> None:
         self._number("shape", above=0)
