@@ -49,7 +49,7 @@ def models():
     late = late[np.isfinite(late["left"])]
     events = pic.simulate.multivariate(25, random_seed=0).data.drop(index=[3, 30])
     events["centre"] = events["subject"] % 6
-    pairs = {"formula": FORMULA, "data": events.query("event < 3"), "outcome": "event"}
+    pairs = {"formula": FORMULA, "data": events.query("event < 3 and subject != 3"), "outcome": "event"}
     grid = {"grid": [0.3, 0.6, 1.0], "off_grid": "widen", "priors": {**BETA, "baseline": pic.Dirichlet(2)}}
     weibull = {"priors": {**BETA, "intercept": pic.Normal(0, 0.5), "shape": pic.Gamma(10, 8)}}
     size = {**SIGMA, "threshold": pic.Normal(0, 1), "size_beta": pic.Normal(0.2, 0.5)}
