@@ -43,7 +43,7 @@ if __name__ == "__main__":
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument("names", nargs="*", metavar="name", help=", ".join(SCENARIOS))
-    parser.add_argument("--replicates", type=int, help="by default 100, and 400 for Wu's chapter 2")
+    parser.add_argument("--replicates", type=int, help="by default 100, and more for Wu's chapters 2 and 4")
     parser.add_argument("--cores", type=int)
     arguments = parser.parse_args()
     if unknown := set(arguments.names) - set(SCENARIOS):
@@ -51,7 +51,7 @@ if __name__ == "__main__":
     (ROOT / "build/studies").mkdir(parents=True, exist_ok=True)
     for name in arguments.names or SCENARIOS:
         journal = ROOT / f"build/studies/{name}.jsonl"
-        replicates = arguments.replicates or (400 if name.startswith("wu-2") else 100)
+        replicates = arguments.replicates or {"wu-2.1": 400, "wu-2.2": 400, "wu-4.1": 200}.get(name, 100)
         study = pic.simulate.study(SCENARIOS[name], replicates, path=journal, cores=arguments.cores)
         converged = study.estimates.groupby("replicate")["converged"].all().sum()
         study.summary().assign(converged=converged).round(4).to_csv(

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..numerics.elementary import log
 from ..numerics.kernel import Index, Mask, Matrix, Vector, dot, kernel, summing
-from ..numerics.normal import interval_loop
+from ..numerics.normal import interval_of_width
 from ..numerics.single import shift_slope
 from .rows import Rows, latent_ends
 
@@ -92,22 +92,19 @@ def _multiply_back(values: Vector, places: Index, pulls: Vector, gradient: Vecto
 @kernel
 def tiled_likelihood(natural: Vector, tiles: Tiles, gradient: Vector) -> float:
     """The log likelihood. Its gradient in the natural vector is written into `gradient`."""
-    weights, exact, zero = tiles.weights, tiles.exact, np.float32(0)
-    work = np.zeros((5, weights.size), np.float32)
-    base, rise, lower, upper, width, pair = work[0], work[1], work[2], work[3], work[4], work[:2].ravel()
-    below, above = tiles.unbounded[0], tiles.unbounded[1]
+    weights, exact, below, above = tiles.weights, tiles.exact, tiles.unbounded[0], tiles.unbounded[1]
+    pair, found = np.zeros(2 * weights.size, np.float32), np.empty(3 * weights.size, np.float32)
+    base, rise, pulls = pair[: weights.size], pair[weights.size :], found[weights.size :]
+    value, d_base, d_rise = found[: weights.size], pulls[: weights.size], pulls[weights.size :]
     _multiply(tiles.values, tiles.places, natural, pair)
     for i in range(weights.size):
-        own = zero if exact[i] else rise[i]
-        lower[i], upper[i], width[i] = base[i] + below[i], base[i] + own + above[i], own + above[i] - below[i]
-    found = interval_loop(lower, upper, width, exact)
-    value, d_lower, d_upper = found[0], found[1], found[2]
+        own = np.float32(0) if exact[i] else rise[i]
+        lower, width = base[i] + below[i], own + above[i] - below[i]
+        value[i], d_lower, d_upper = interval_of_width(lower, base[i] + own + above[i], width, exact[i])
+        d_base[i], d_rise[i] = weights[i] * shift_slope(lower, width, d_lower, d_upper), weights[i] * d_upper
     if tiles.slopes:
         for i in range(weights.size):
-            slope, pull = rise[i] if exact[i] else np.float32(1), d_upper[i]
-            value[i], d_upper[i] = value[i] + log(slope), np.float32(1) / slope if exact[i] else pull
-    for i in range(weights.size):  # the two make way for their derivatives
-        shift = shift_slope(lower[i], width[i], d_lower[i], d_upper[i])
-        base[i], rise[i] = weights[i] * shift, weights[i] * d_upper[i]
-    _multiply_back(tiles.values, tiles.places, pair, gradient)
+            slope, pull = rise[i] if exact[i] else np.float32(1), d_rise[i]
+            value[i], d_rise[i] = value[i] + log(slope), weights[i] / slope if exact[i] else pull
+    _multiply_back(tiles.values, tiles.places, pulls, gradient)
     return dot(value, weights)

@@ -133,7 +133,7 @@ def run_chains(
                     chain.state = None  # frees the latent variables of rounds past
                 bar.update(steps)
                 left -= steps
-                steps = max(1, int(steps * min(20, seconds / (time.perf_counter() - began))))
+                steps = max(1, int(steps * min(100, seconds / (time.perf_counter() - began))))
     except KeyboardInterrupt:
         if rounds[-1][0][1] is None:
             raise

@@ -67,7 +67,7 @@ class Sizes:
         """The keys `size_beta` and `threshold`."""
         return {
             "size_beta": coefficient_slot(len(self.x), GPrior(len(self.x))),
-            "threshold": Slot(Normal(0, 4), Normal(0, 100), (Normal,)),
+            "threshold": Slot(Normal(0, 2.5), Normal(0, 100), (Normal,)),
         }
 
     def prior(self, priors: Mapping[str, Any]) -> Gaussian:

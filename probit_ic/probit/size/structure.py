@@ -93,7 +93,7 @@ class _Sized(SharedFrailty):
         return self.describe(margins, np.hypot(u, v)[:, None]) | self.sizes.parameters(ordinal) | own
 
     def slots(self) -> dict[str, Slot]:
-        return sigma_slots(1.4) | self.sizes.slots()
+        return sigma_slots(1) | self.sizes.slots()
 
     def check_priors(self, priors: Mapping[str, Any]) -> None:
         self.sizes.prior(priors)
