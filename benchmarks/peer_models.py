@@ -1,9 +1,9 @@
 """The probit models in PyMC (sampled by nutpie) and in NumPyro. `sampling.py` runs this in the peers' environment.
 
 Both get every advantage that can be had without writing a sampler: eta integrated out, our own softplus
-coordinates with the level anchored mid-range, centred covariates, rows split by censoring so that no
-normal probability is wasted, a start at the mode, non-centred frailties, the sequential form for
-correlated errors, and a choice of metrics. Their compilation is not timed.
+coordinates (plain, and leaning on one another) with the level anchored mid-range, centred covariates, rows
+split by censoring so that no normal probability is wasted, a start at the mode, non-centred frailties, the
+sequential form for correlated errors, and a choice of metrics. Their compilation is not timed.
 """
 
 import os

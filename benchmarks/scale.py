@@ -18,14 +18,18 @@ import tempfile
 import time
 import warnings
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from multiprocessing import get_context
+from timeit import timeit
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
+import numpy as np
 import pandas as pd
 from sampling import DESIGNS as COMPARED
 
 import probit_ic as pic
+from probit_ic.samplers.chains import new_chains, run_chains
 
 DESIGNS = {
     **COMPARED,
@@ -79,19 +83,20 @@ def million(arguments):
 
 
 def cores(arguments):
+    """How many times as fast two chains are on two cores as on one, at the best of three turns."""
     table = {}
     for kind in arguments.models:
-        model, seconds = DESIGNS[kind](5000).model(), {1: [], 2: []}
-        model.fit(chains=2, **QUIET)
-        for count in (1, 2) * 3:
-            began = time.perf_counter()
-            model.fit(chains=2, cores=count, **QUIET)
-            seconds[count].append(time.perf_counter() - began)
-        table[kind] = {
-            "one core": min(seconds[1]),
-            "two": min(seconds[2]),
-            "ratio": min(seconds[1]) / min(seconds[2]),
+        model = DESIGNS[kind](5000).model()
+        sampler = model.fit(chains=2, **QUIET)._running[0]
+        chains = new_chains(np.random.SeedSequence(0), 2, sampler.tune)
+        tasks = {
+            "the chains": partial(run_chains, sampler, chains, 1000),
+            "the whole fit": partial(model.fit, chains=2, **QUIET),
         }
+        for name, task in tasks.items():
+            turns = [[timeit(partial(task, cores=count), number=1) for count in (1, 2)] for _ in range(3)]
+            one, two = np.min(turns, axis=0)
+            table[kind, name] = {"one core": one, "two": two, "ratio": one / two}
     return pd.DataFrame(table).T
 
 
