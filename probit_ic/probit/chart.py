@@ -195,8 +195,11 @@ class ProbitSampler(Hamiltonian):
 
     def settle(self) -> None:
         """Find the mode, fit the units and the leans to it, and find it again."""
-        self.locate()
-        chart = self.data.chart
+        chart, positive = self.data.chart, positive_coordinates(self.margins.starts)
+        for _ in range(4):  # with many rows, a search can stall where a softplus is flat; a fresh one goes on
+            self.locate()
+            if not ((self.mode < 0) & (self.covariance.diagonal() > 25))[positive].any():
+                break
         unit, lean = chart.unit.copy(), chart.lean.copy()
         for first, last in pairwise(chart.starts):
             own = slice(first + 1, last)

@@ -79,7 +79,9 @@ def _pandas_parts(value: Any) -> tuple[str, list[Any]]:
     if isinstance(value, pd.api.extensions.ExtensionArray | np.ndarray):
         if np.asarray(value).dtype.kind in "biuf":
             return "numbers", [np.asarray(value)]
-        codes, distinct = pd.factorize(value)
+        codes, distinct = pd.factorize(
+            np.asarray(value) if type(value) is pd.arrays.NumpyExtensionArray else value
+        )
         return "labels", [codes, pd.Index(distinct, tupleize_cols=False).tolist()]
     if isinstance(value, pd.Interval):
         return "interval", [value.left, value.right, value.closed]
