@@ -52,7 +52,8 @@ def interval_of(draws: Floats, level: float, kind: str = "central") -> tuple[Flo
     ordered = np.sort(np.ascontiguousarray(np.moveaxis(draws, 0, -1)))
     outside = int((1 - level) * len(draws) + 1e-9)
     if kind == "central":
-        return ordered[..., outside // 2], ordered[..., -1 - outside // 2]
+        # Copies, since a view would keep every draw alive.
+        return ordered[..., outside // 2].copy(), ordered[..., -1 - outside // 2].copy()
     lower, upper = ordered[..., : outside + 1], ordered[..., -outside - 1 :]
     best = np.argmin(upper - lower, axis=-1)[..., None]
     return np.take_along_axis(lower, best, -1)[..., 0], np.take_along_axis(upper, best, -1)[..., 0]
