@@ -17,8 +17,9 @@ import pandas as pd
 from ..data.limits import check_limit
 from ..errors import ConvergenceWarning, warn
 from ..numerics.kernel import Floats
-from .convergence import Diagnosis, judge, mixing
+from .convergence import Diagnosis, judge
 from .fit import Fit
+from .mixing import mixing
 from .result import chosen_names, flatten, interval_of
 from ..samplers.chains import Chain, Run, Sampler, new_chains, require_count, run_chains
 

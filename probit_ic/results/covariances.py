@@ -9,7 +9,7 @@ __all__ = ['Covariances']
 import numpy as np
 import pandas as pd
 
-from .convergence import mixing
+from .mixing import mixing
 from .result import Result, interval_of
 
 # %% ../../nbs/api/results/covariances.ipynb #c5
