@@ -29,8 +29,8 @@ from scipy import linalg
 import probit_ic as pic
 from probit_ic.numerics.elementary import softplus_inverse
 from probit_ic.probit.chart import positive_coordinates
-from probit_ic.probit.rows import latent_ends
-from probit_ic.results.convergence import mixing
+from probit_ic.probit.rows import arrange_fitted, latent_ends
+from probit_ic.results.mixing import mixing
 from probit_ic.samplers.chains import new_chains, run_chains
 
 PEERS = os.environ.get("PROBIT_IC_PEERS", ".venv-peers/bin/python")
@@ -53,7 +53,10 @@ def monitored(simulation, model, parameters):
 
 def as_problem(kind, model, sampler, leaning):
     """The posterior as plain arrays: each latent end is a matrix times the natural vector."""
-    chart, rows, size = sampler.data.chart, sampler.data.rows, model._margins.size
+    margins, size, chart = model._margins, model._margins.size, sampler.data.chart
+    group = getattr(model._errors, "group", np.zeros(len(model._design), int))
+    fitted = margins.order(group)
+    rows = arrange_fitted(margins, fitted)
     lower, upper = np.array([latent_ends(unit, rows)[:2] for unit in np.eye(size)]).transpose(1, 2, 0)
     block = {"no_lower": np.isinf(lower[:, 0]), "no_upper": np.isinf(upper[:, 0])}
     block |= {"lower": np.where(np.isinf(lower), 0, lower), "upper": np.where(np.isinf(upper), 0, upper)}
@@ -63,7 +66,7 @@ def as_problem(kind, model, sampler, leaning):
         ]
     else:
         order = np.argsort(1 * block["no_upper"] - block["no_lower"], kind="stable")
-        block |= {"group": sampler.group} if kind == "frailty" else {}
+        block |= {"group": group[fitted]} if kind == "frailty" else {}
         counts = (int(block["no_lower"].sum()), int((~block["no_lower"] & ~block["no_upper"]).sum()))
         blocks = [{**{name: part[order] for name, part in block.items()}, "counts": counts}]
     is_gamma = np.isin(np.arange(size), positive_coordinates(chart.starts)) * 1.0
@@ -100,6 +103,7 @@ def as_problem(kind, model, sampler, leaning):
 def peer_runs(kind, model, chains, draws):
     """Each peer's name, CPU seconds and parameters."""
     sampler, size = model._sampler("auto"), model._margins.size
+    sampler = getattr(sampler, "pilot", sampler)
     for peer, leaning in product(("nutpie", "numpyro"), (False, True)):
         with tempfile.TemporaryDirectory() as folder:
             path, problem = Path(folder, "exchange"), as_problem(kind, model, sampler, leaning)

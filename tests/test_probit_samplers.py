@@ -5,7 +5,6 @@ import pytest
 from agreement import assert_same_posterior
 
 import probit_ic as pic
-from probit_ic.samplers.hamiltonian import Hamiltonian
 
 QUIET = {"random_seed": 0, "cores": 1, "progressbar": False}
 PRIORS = {"beta": pic.Normal(0, 1), "intercept": pic.Normal(-1.5, 1), "eta": pic.Gamma(4, 4)}
@@ -100,18 +99,12 @@ def test_default_fit_converges_on_pbc(dependence):
     assert model.fit(**QUIET).diagnose().ok
 
 
-def test_the_search_for_the_mode_leaves_a_flat_softplus(monkeypatch):
-    model = pic.simulate.independent(20_000, random_seed=0).model()
-    sound, (locate, calls) = model._sampler("auto"), (Hamiltonian.locate, [])
-
-    def stalling(self):  # as the first search does on a million rows
-        locate(self)
-        if not calls:
-            calls.append(self)
-            self.mode[5], self.covariance[5, 5] = -7, 50
-
-    monkeypatch.setattr(Hamiltonian, "locate", stalling)
-    np.testing.assert_allclose(model._sampler("auto").data.chart.unit, sound.data.chart.unit, rtol=0.05)
+def test_the_search_for_the_mode_leaves_a_flat_softplus():
+    sampler = pic.simulate.independent(20_000, random_seed=0).model()._sampler("auto").pilot
+    mode, sd = sampler.mode.copy(), np.sqrt(sampler.covariance.diagonal())
+    sampler.mode[5] -= 20
+    sampler.locate()
+    assert np.abs((sampler.mode - mode) / sd).max() < 0.3
 
 
 def test_delayed_entry_removes_the_bias_of_truncation():

@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['Floats', 'Vector', 'Matrix', 'Index', 'Mask', 'compile_function', 'kernel', 'inlined', 'summing', 'total', 'dot',
-           'add_scaled']
+           'add_scaled', 'borrowed']
 
 # %% ../../nbs/api/numerics/kernel.ipynb #c2
 import hashlib
@@ -21,7 +21,8 @@ from typing import Any, TypeAlias, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core import event
+from numba.core import cgutils, event
+from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 # %% ../../nbs/api/numerics/kernel.ipynb #c4
@@ -134,6 +135,24 @@ def add_scaled(target: Vector, part: Vector, weight: float) -> None:
         target[i] += weight * part[i]
 
 # %% ../../nbs/api/numerics/kernel.ipynb #c15
+@intrinsic
+def borrowed(typing: Any, value: Any) -> Any:
+    """In a kernel: one of its own arguments, with none of the arrays in it counting references."""
+
+    def strip(context: Any, builder: Any, kind: Any, part: Any) -> Any:
+        if isinstance(kind, numba.types.Array):
+            array = context.make_array(kind)(context, builder, part)
+            array.meminfo = array.meminfo.type(None)
+            return array._getvalue()
+        if isinstance(kind, numba.types.BaseTuple):
+            parts = zip(kind, cgutils.unpack_tuple(builder, part), strict=True)
+            return context.make_tuple(builder, kind, [strip(context, builder, *own) for own in parts])
+        context.nrt.incref(builder, kind, part)
+        return part
+
+    return value(value), lambda context, builder, _, arguments: strip(context, builder, value, arguments[0])
+
+# %% ../../nbs/api/numerics/kernel.ipynb #c18
 class _Announcer(event.Listener):
     """Tells the user, once, that kernels of the package are being compiled."""
 

@@ -18,7 +18,7 @@ from scipy import special
 from ..numerics.elementary import softplus, softplus_inverse
 from ..numerics.kernel import Index, Matrix, Vector, inlined, kernel
 from .margins import Margins
-from .rows import Rows, latent_ends, pull_back
+from .tiles import Tiles, pair_ends, tiled_gradient, tiled_pair
 from ..samplers.hamiltonian import Hamiltonian
 
 # %% ../../nbs/api/probit/chart.ipynb #c5
@@ -76,7 +76,7 @@ def new_chart(margins: Margins, priors: Mapping[str, Any]) -> tuple[Chart, Vecto
 
 def positive_coordinates(starts: Index) -> Index:
     """Where the gammas are."""
-    return np.setdiff1d(np.arange(starts[-1]), starts)
+    return np.delete(np.arange(starts[-1]), starts[:-1])
 
 # %% ../../nbs/api/probit/chart.ipynb #c7
 @inlined
@@ -157,13 +157,10 @@ def from_natural(
 
 # %% ../../nbs/api/probit/chart.ipynb #c11
 @kernel
-def forward(
-    theta: Vector, scale: Vector, chart: Chart, rows: Rows
-) -> tuple[Vector, Vector, tuple[Vector, Vector]]:
-    """The latent intervals at `theta`, and a tape for `backward`."""
+def forward(theta: Vector, scale: Vector, chart: Chart, tiles: Tiles) -> tuple[Vector, Matrix]:
+    """The natural vector and the pair at `theta`: the tape for `backward`, which reads only the rises."""
     natural = to_natural(theta, scale, chart)
-    lower, upper, slopes = latent_ends(natural, rows)
-    return lower, upper, (natural, slopes)
+    return natural, tiled_pair(natural, tiles)
 
 
 @kernel
@@ -171,21 +168,21 @@ def backward(
     theta: Vector,
     scale: Vector,
     chart: Chart,
-    rows: Rows,
-    tape: tuple[Vector, Vector],
-    d_lower: Vector,
-    d_upper: Vector,
+    tiles: Tiles,
+    tape: tuple[Vector, Matrix],
+    pulls: Matrix,
     gradient: Vector,  # its first coordinates are filled
 ) -> tuple[float, Vector]:
     """The margins' share of the log posterior, and the whole's derivative in each scale through the margins."""
-    d_natural = np.empty(chart.unit.size)
-    slopes = pull_back(d_lower, d_upper, tape[1], rows, d_natural)
+    slopes, d_natural = tiled_gradient(tape[1], pulls, tiles, chart.unit.size)
     value, d_scale = from_natural(theta, scale, chart, tape[0], d_natural, gradient)
     return slopes + value, d_scale
 
 # %% ../../nbs/api/probit/chart.ipynb #c13
 class ProbitSampler(Hamiltonian):
-    """A probit model's default sampler. Its data have `chart` and `rows`; its position starts with the margins."""
+    """A probit model's default sampler. Its data have `chart` and `tiles`; its position starts with the margins."""
+
+    nudge = 0.03
 
     def __init__(
         self, margins: Margins, data: Any, guess: Vector, latent: int = 0, held: Vector | None = None
@@ -195,12 +192,9 @@ class ProbitSampler(Hamiltonian):
 
     def settle(self) -> None:
         """Find the mode, fit the units and the leans to it, and find it again."""
-        chart, positive = self.data.chart, positive_coordinates(self.margins.starts)
-        for _ in range(4):  # with many rows, a search can stall where a softplus is flat; a fresh one goes on
-            self.locate()
-            if not ((self.mode < 0) & (self.covariance.diagonal() > 25))[positive].any():
-                break
-        unit, lean = chart.unit.copy(), chart.lean.copy()
+        self.locate()
+        chart = self.data.chart
+        unit, lean, change = chart.unit.copy(), chart.lean.copy(), np.eye(self.mode.size)
         for first, last in pairwise(chart.starts):
             own = slice(first + 1, last)
             gamma, slope = (
@@ -213,11 +207,16 @@ class ProbitSampler(Hamiltonian):
             regression = np.tril(-np.linalg.inv(root / root.diagonal()), -1)
             lean[own, own] = regression / (unit[own] * special.expit(inside))[:, None]
             self.mode[own] = inside - lean[own, own] @ gamma
+            change[own, own] = (np.diag(1 / (unit[own] * special.expit(inside))) - lean[own, own]) * slope
+        self.covariance = change @ self.covariance @ change.T
         self.data = self.data._replace(chart=chart._replace(unit=unit, lean=lean))
         self.locate()
 
-    def for_chains(self) -> tuple[Any, Any]:
-        return self.log_density, self.data._replace(rows=self.data.rows._replace(single=True))
+    def ends(self, scale: float = 1.0) -> tuple[Vector, Vector]:
+        """The latent intervals at `mode`, for errors of this scale."""
+        chart, tiles = self.data.chart, self.data.tiles
+        pair = forward(self.mode, np.full(chart.starts.size - 1, scale), chart, tiles)[1]
+        return pair_ends(pair, tiles.kinds, tiles.rows)
 
     def natural(self, values: Matrix, scale: Matrix | None = None) -> Matrix:
         """`to_natural` for each row of `values`, with each draw's scale by outcome."""

@@ -11,14 +11,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..numerics.kernel import Index, Matrix, Vector, dot, kernel
-from ..numerics.normal import draw_truncated, intervals, log_interval
+from ..numerics.kernel import Index, Mask, Matrix, Vector, add_scaled, dot, kernel
+from ..numerics.normal import draw_truncated, intervals, log_cdf, log_interval
 from probit_ic.probit.chart import (
     Chart,
     ProbitSampler,
-    backward,
-    forward,
     from_natural,
+    log_prior,
     new_chart,
     positive_coordinates,
     rough_start,
@@ -37,7 +36,16 @@ from probit_ic.probit.gibbs import (
 from .margins import Margins
 from .rows import Rows, arrange, latent_ends, pull_back
 from .structure import Structure
-from .tiles import Tiles, tile, tiled_likelihood
+from probit_ic.probit.tiles import (
+    Tiles,
+    log_slopes,
+    pair_intervals,
+    row_interval,
+    tile,
+    tiled_gradient,
+    tiled_pair,
+)
+from ..samplers.bouncing import Bouncing, StandIn, fit_stand_in
 from ..samplers.chains import Parameters, Sampler
 from ..samplers.likelihood import Likelihood
 
@@ -52,7 +60,7 @@ class Merged:
         self.sign = np.r_[np.ones(len(design)), -np.ones(late.size)]
         left, right = np.r_[design.left, design.entry[late]], np.r_[design.right, np.full(late.size, np.inf)]
         table = np.column_stack([design.outcome_codes[self.source], left, right, design.x[self.source]])
-        order = np.lexsort(table.T[::-1])
+        order = np.lexsort([*table.T[:0:-1], np.isinf(right), table[:, 0]])
         table = table[order]
         new = np.r_[True, (table[1:] != table[:-1]).any(1)]
         self.target: Index = np.empty_like(order)  # the distinct row that each term becomes
@@ -82,48 +90,108 @@ def weighted_intervals(
 # %% ../../nbs/api/probit/independent.ipynb #c7
 class _Data(NamedTuple):
     chart: Chart
-    rows: Rows
-    weights: Vector
-    scale: Vector
+    tiles: Tiles
+    edges: Index  # of the stretches of rows that are, by turns, of any kind and all open at one end
+
+
+@kernel
+def _likelihood(natural: Vector, tiles: Tiles) -> tuple[float, Vector]:
+    pair, weights = tiled_pair(natural, tiles), tiles.weights
+    values, pulls = pair_intervals(pair, tiles.kinds)
+    for own in (pulls[0], pulls[1]):
+        for i in range(own.size):
+            own[i] *= weights[i]
+    slopes, gradient = tiled_gradient(pair, pulls, tiles, natural.size)
+    return dot(values, weights) + slopes, gradient
 
 
 @kernel
 def _log_density(theta: Vector, gradient: Vector, data: _Data) -> float:
-    lower, upper, tape = forward(theta, data.scale, data.chart, data.rows)
-    value, d_lower, d_upper = weighted_intervals(lower, upper, data.rows, data.weights)
-    return value + backward(theta, data.scale, data.chart, data.rows, tape, d_lower, d_upper, gradient)[0]
-
-
-class _Tiled(NamedTuple):
-    chart: Chart
-    tiles: Tiles
-    scale: Vector
+    scale = np.ones(data.chart.starts.size - 1)
+    natural = to_natural(theta, scale, data.chart)
+    value, d_natural = _likelihood(natural, data.tiles)
+    return value + from_natural(theta, scale, data.chart, natural, d_natural, gradient)[0]
 
 
 @kernel
-def _tiled_density(theta: Vector, gradient: Vector, data: _Tiled) -> float:
-    natural, d_natural = to_natural(theta, data.scale, data.chart), np.empty(theta.size)
-    value = tiled_likelihood(natural, data.tiles, d_natural)
-    return value + from_natural(theta, data.scale, data.chart, natural, d_natural, gradient)[0]
+def _any_kind(base: Vector, rise: Vector, below: Vector, above: Vector, exact: Mask) -> None:
+    for i in range(base.size):
+        base[i] = row_interval(base[i], rise[i], below[i], above[i], exact[i])[0]
 
 
-class _Default(ProbitSampler):
+@kernel
+def _one_end(base: Vector, below: Vector) -> None:
+    for i in range(base.size):
+        base[i] = log_cdf(base[i] if below[i] else -base[i])
+
+
+@kernel
+def _natural_density(natural: Vector, gradient: Vector, data: _Data) -> float:
+    pair, (below, above, exact) = tiled_pair(natural, data.tiles), data.tiles.kinds
+    base, rise = pair[0], pair[1]
+    for k in range(data.edges.size - 1):  # each base makes way for its row's log probability
+        own = slice(data.edges[k], data.edges[k + 1])
+        if k % 2:
+            _one_end(base[own], below[own])
+        else:
+            _any_kind(base[own], rise[own], below[own], above[own], exact[own])
+    slopes = log_slopes(rise, data.tiles) if data.tiles.slopes else 0.0
+    return dot(base, data.tiles.weights) + slopes + log_prior(natural, data.chart, np.zeros(natural.size))
+
+
+class _Hamiltonian(ProbitSampler):
     log_density, tune = staticmethod(_log_density), 200
 
     def __init__(self, margins: Margins, priors: Mapping[str, Any]) -> None:
         chart, guess = new_chart(margins, priors)
         rows, weights = Merged(margins).weighted(np.ones(len(margins.design)))
-        super().__init__(margins, _Data(chart, rows, weights, np.ones(margins.design.n_outcomes)), guess)
+        tiles = tile(rows, margins.size, weights)
+        one_end = (np.isinf(tiles.kinds.below) != np.isinf(tiles.kinds.above)) | (tiles.weights == 0)
+        changes = np.flatnonzero(np.diff(one_end.reshape(-1, 16).all(1), prepend=False))
+        super().__init__(margins, _Data(chart, tiles, np.r_[0, 16 * changes, one_end.size]), guess)
         self.settle()
-        self.tiled = _Tiled(self.data.chart, tile(rows, weights, margins.size), self.data.scale)
-
-    def for_chains(self) -> tuple[Any, Any]:
-        return _tiled_density, self.tiled
 
     def parameters(self, values: Matrix) -> Parameters:
         return self.margins.parameters(self.natural(values))
 
-# %% ../../nbs/api/probit/independent.ipynb #c9
+# %% ../../nbs/api/probit/independent.ipynb #c8
+@kernel
+def _survey(points: Matrix, data: _Data) -> tuple[Vector, Matrix]:
+    values, gradients = np.empty(len(points)), np.zeros_like(points)
+    for s in range(len(points)):
+        value, gradient = _likelihood(points[s], data.tiles)
+        values[s] = value + log_prior(points[s], data.chart, gradient)
+        add_scaled(gradients[s], gradient, 1.0)
+    return values, gradients
+
+
+class _Bouncing(Bouncing):
+    log_density = staticmethod(_natural_density)
+
+    def __init__(self, pilot: _Hamiltonian, stand_in: StandIn, repeats: int) -> None:
+        super().__init__(pilot.data, stand_in, repeats)
+        self.pilot = pilot
+
+    def start(self, rng: np.random.Generator, tune: int) -> Vector:
+        chart = self.data.chart
+        return to_natural(self.pilot.start(rng, 0).position, np.ones(chart.starts.size - 1), chart)
+
+    def parameters(self, values: Matrix) -> Parameters:
+        return self.pilot.margins.parameters(values)
+
+
+def _default(pilot: _Hamiltonian) -> Sampler:
+    """The sampler that suits the pilot's posterior."""
+    draws = pilot.explore(100 + 3 * pilot.mode.size)
+    if draws.stats["acceptance_rate"].mean() < 0.6 or draws.stats["diverging"].any():
+        return pilot
+    points = pilot.natural(draws.values)
+    stand_in, misfit = fit_stand_in(
+        points, *_survey(points, pilot.data), positive_coordinates(pilot.margins.starts)
+    )
+    return _Bouncing(pilot, stand_in, 1 + (misfit > 0.15)) if misfit < 0.4 else pilot
+
+# %% ../../nbs/api/probit/independent.ipynb #c10
 @kernel
 def _sweeps(natural: Vector, data: tuple[Augmented, Matrix], rng: np.random.Generator, out: Matrix) -> None:
     rows, gram = data
@@ -149,7 +217,7 @@ class _Published(GibbsSampler):
     def parameters(self, values: Matrix) -> Parameters:
         return self.margins.parameters(values)
 
-# %% ../../nbs/api/probit/independent.ipynb #c11
+# %% ../../nbs/api/probit/independent.ipynb #c12
 class _SplineLikelihood(Likelihood):
     def __init__(self, margins: Margins) -> None:
         self.margins, self.merged, self.units = margins, Merged(margins), len(margins.design)
@@ -166,14 +234,16 @@ class _SplineLikelihood(Likelihood):
     def parameters(self, values: Matrix) -> Parameters:
         return self.margins.parameters(values * self.unit)
 
-# %% ../../nbs/api/probit/independent.ipynb #c13
+# %% ../../nbs/api/probit/independent.ipynb #c14
 class IndependentRows(Structure):
     """Standard normal errors, one for each row."""
 
     equation = "F(t | x) = Phi(alpha(t) + x'beta)"
 
     def sampler(self, name: str, priors: Mapping[str, Any]) -> Sampler:
-        return (_Published if name == "published" else _Default)(self.margins, priors)
+        if name == "published":
+            return _Published(self.margins, priors)
+        return _default(_Hamiltonian(self.margins, priors))
 
     def likelihood(self) -> Likelihood:
         return _SplineLikelihood(self.margins)

@@ -29,7 +29,6 @@ class Rows(NamedTuple):
     owners: Any  # each end's row, or its number among the exact rows; unsigned, which spares a check
     exact: Mask
     slope_weights: Vector  # of each exact row
-    single: bool = False  # whether normal probabilities may be found in single precision
 
 
 def _spans(margins: Margins, baseline: Index, left: Vector, right: Vector) -> tuple[Index, Matrix, Any]:
@@ -41,7 +40,7 @@ def _spans(margins: Margins, baseline: Index, left: Vector, right: Vector) -> tu
         for b, basis in enumerate(margins.bases):
             rows = np.flatnonzero((times > 0) & np.isfinite(times) & (own == b))
             columns, values = (
-                np.pad(part, [(0, 0), (0, -part.shape[1] % 3)])
+                np.hstack([part, np.zeros((rows.size, -part.shape[1] % 3), part.dtype)])
                 for part in basis.local(times[rows], kind == 2)
             )
             order = np.lexsort(columns.T)

@@ -14,6 +14,7 @@ from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -127,8 +128,10 @@ def run_chains(
         with workers(cores, executor) as pool, progress(left, "Sampling", progressbar) as bar:
             while steps := min(steps, left):
                 began = time.perf_counter()
-                tasks = [pool.submit(advance, sampler, chain, steps) for chain, _ in rounds[-1]]
-                rounds.append([task.result() for task in tasks])
+                each = map if cores == 1 else pool.map  # one core has no use for a thread
+                rounds.append(
+                    list(each(partial(advance, sampler, steps=steps), [chain for chain, _ in rounds[-1]]))
+                )
                 for chain, _ in rounds[-2] if len(rounds) > 2 else ():
                     chain.state = None  # frees the latent variables of rounds past
                 bar.update(steps)

@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 
 from ..numerics.kernel import Matrix, Vector
-from ..numerics.optimise import climb, inverse_curvature
+from ..numerics.optimise import climb, invert_hessian
 from .chains import Draws, Sampler
-from .leapfrog import STATS, Motion, transitions
+from .leapfrog import Motion, named_stats, transitions
 
 # %% ../../nbs/api/samplers/hamiltonian.ipynb #c5
 def _power(matrix: Matrix, exponent: float) -> Matrix:
@@ -57,7 +57,9 @@ class State:
         if self.windows:
             factor = better_factor(self.motion.factor, positions, gradients)
             widest = np.sqrt(np.max(spread / (factor**2).sum(1)))
-            self.motion = self.motion._replace(factor=factor, duration=float(1.6 * np.clip(widest, 1, 4)))
+            self.motion = self.motion._replace(
+                factor=factor, duration=float(np.clip(1.6 * widest, 2.15, 6.4))
+            )
             self.pace[1] = 10
         else:  # two windows, so that one sticky spell does not slow the whole run
             slowest = np.exp(np.log(self.slowness[-2:]).mean(0).max())
@@ -69,6 +71,9 @@ class Hamiltonian(Sampler):
 
     tune = 400
     thinning = 1  # multiplies the transitions for each draw, after warm-up
+    nudge = (
+        1e-4  # in standard deviations, the least move whose effect the log density's rounding leaves clear
+    )
     log_density: Any  # `staticmethod(kernel)`: (position, gradient, data) -> log posterior
     refresh: Any = None  # `staticmethod(kernel)`: (position, data, rng) -> None
 
@@ -81,7 +86,7 @@ class Hamiltonian(Sampler):
     ) -> None:
         self.data, self.mode, self.latent = data, guess, latent
         self.held = np.empty(0) if held is None else held
-        self.covariance = np.eye(guess.size)
+        self.covariance, self._located = np.eye(guess.size), False
         self.recorded = np.arange(guess.size)  # a subclass may add coordinates of the other parts
         self._typical = np.random.default_rng(0).standard_normal(latent)
 
@@ -90,25 +95,38 @@ class Hamiltonian(Sampler):
         gradient = np.empty(self.mode.size + self.latent)
         return self.log_density(position, gradient, self.data), gradient
 
-    def for_chains(self) -> tuple[Any, Any]:
-        """The log density and the data as the chains use them, which may put speed before the last digits."""
-        return self.log_density, self.data
-
     def _profile(self, dense: Vector) -> tuple[float, Vector]:
         signs = (1, -1) if self.latent else (1,)
         found = [self.evaluate(np.concatenate([dense, sign * self._typical, self.held])) for sign in signs]
         return (found[0][0] + found[-1][0]) / 2, (found[0][1][: dense.size] + found[-1][1][: dense.size]) / 2
 
-    def locate(self) -> None:
-        """Move `mode` to the top, and take `covariance` from the curvature there. Call it before sampling."""
-        start, factor = self.mode, np.linalg.cholesky(inverse_curvature(self._profile, self.mode, 1.0))
+    def _bend(self, steps: Matrix, flattest: float) -> Vector:
+        """Take `covariance` from the gradient's change over each row of `steps`, and return the gradient."""
+        gradient = self._profile(self.mode)[1]
+        changes = np.array([self._profile(self.mode + step)[1] - gradient for step in steps]) @ steps.T
+        back = np.linalg.inv(steps)
+        self.covariance = invert_hessian(back @ changes @ back.T, flattest)
+        return gradient
+
+    def _climb(self) -> None:
+        start, factor = self.mode, np.linalg.cholesky(self.covariance)
 
         def whitened(y: Vector) -> tuple[float, Vector]:
             value, gradient = self._profile(start + factor @ y)
             return value, gradient @ factor
 
-        self.mode = start + factor @ climb(whitened, np.zeros(start.size), tolerance=1e-8)
-        self.covariance = inverse_curvature(self._profile, self.mode, flattest=0.02)
+        self.mode = start + factor @ climb(whitened, np.zeros(start.size), tolerance=0, flat=3 * self.nudge)
+
+    def locate(self) -> None:
+        """Move `mode` to the top, and take `covariance` from the curvature there. Call it before sampling."""
+        if not self._located:
+            self._bend(self.nudge / 30 * np.eye(self.mode.size), flattest=1.0)
+            self._located = True
+        for _ in range(6):
+            self._climb()
+            gradient = self._bend(self.nudge * np.linalg.cholesky(self.covariance).T, flattest=0.02)
+            if gradient @ self.covariance @ gradient < 0.2:
+                break
 
     def start(self, rng: np.random.Generator, tune: int) -> State:
         factor, moving = np.linalg.cholesky(self.covariance), self.mode.size + self.latent
@@ -120,7 +138,7 @@ class Hamiltonian(Sampler):
             if self.evaluate(position)[0] > lowest:
                 break
         windows = np.diff(np.round(tune * np.array([0, 0.1, 0.35, 0.65, 1]))).astype(int).tolist()
-        motion = Motion(factor, moving, 1.6, 1, self.refresh is not None)
+        motion = Motion(factor, moving, 1.6, 1)
         return State(position, motion, windows, np.array([0.7 * moving**-0.25, 0.0]))
 
     def _move(
@@ -129,8 +147,14 @@ class Hamiltonian(Sampler):
         recorded = np.arange(self.mode.size) if adapt else self.recorded
         motion = state.motion._replace(repeats=state.motion.repeats * (1 if adapt else self.thinning))
         arguments = (state.position, motion, state.pace, adapt, recorded, rng, steps)
-        log_density, data = self.for_chains()
-        return transitions(log_density, self.refresh, data, *arguments)
+        return transitions(self.log_density, self.refresh, self.data, *arguments)
+
+    def explore(self, steps: int) -> Draws:
+        """A short chain on the mode's metric, the same at every call."""
+        rng = np.random.default_rng(0)
+        state = self.start(rng, 0)
+        self._move(state, rng, 20, adapt=True)
+        return self.sample(state, rng, steps)
 
     def warm_up(self, state: State, rng: np.random.Generator, steps: int) -> None:
         while steps:
@@ -143,8 +167,4 @@ class Hamiltonian(Sampler):
 
     def sample(self, state: State, rng: np.random.Generator, steps: int) -> Draws:
         values, _, table = self._move(state, rng, steps, adapt=False)
-        stats: dict[str, Any] = dict(
-            zip(STATS, table.T, strict=True), step_size=np.full(steps, state.pace[0])
-        )
-        stats.update(n_steps=stats["n_steps"].astype(np.int64), diverging=stats["diverging"] > 0)
-        return Draws(values, stats)
+        return Draws(values, named_stats(table, state.pace[0]))

@@ -27,7 +27,7 @@ class _Proposals(NamedTuple):
 
 def _cycles(
     log_density: Callable[..., float],
-    refresh: Callable[..., None],  # unused: `run_loop` passes it to every loop
+    refresh: None,  # unused: `run_loop` passes it to every loop
     data: Any,
     position: Vector,  # moved in place
     pace: Matrix,  # by block: the scale of its steps, and how many times it has been adapted

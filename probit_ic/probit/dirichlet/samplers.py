@@ -13,23 +13,25 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...numerics.elementary import exp
-from ...numerics.kernel import Index, Matrix, Vector, dot, kernel, total
-from ...numerics.normal import carry_all, intervals
-from ...numerics.single import intervals_in
+from ...numerics.kernel import Index, Matrix, Vector, add_scaled, dot, kernel, total
+from ...numerics.normal import carry_loop
 from ..chart import Chart, ProbitSampler, backward, forward, new_chart
 from .measure import RECORD, ProcessPrior, draw_measure, update_base
+from .splits import split_and_merge
 from ..frailty.prior import sigma_prior
 from ..frailty.steps import Grouped, draw_effect, grouped, sweep_margins
+from ..frailty.turns import add_to_cells, add_to_rows, in_turns, runs_of
 from ..gibbs import GibbsSampler
 from ..margins import Margins
-from ..rows import Rows, arrange_fitted
+from ..rows import arrange_fitted
+from ..tiles import Tiles, pair_intervals, row_ends, tile
 from ...samplers.chains import Parameters
 
 # %% ../../../nbs/api/probit/dirichlet/samplers.ipynb #c5
 class _Data(NamedTuple):
     chart: Chart
-    rows: Rows
-    group: Index
+    tiles: Tiles
+    runs: Index  # of the rows' clusters
     sizes: Vector
     prior: ProcessPrior
 
@@ -51,13 +53,11 @@ def _split(position: Vector, data: _Data) -> tuple[Vector, Vector, Vector, Vecto
 
 @kernel
 def _log_density(position: Vector, gradient: Vector, data: _Data) -> float:
-    (theta, _, xi, _), scale = _split(position, data), np.ones(len(data.rows.runs))
-    lower, upper, tape = forward(theta, scale, data.chart, data.rows)
-    for i in range(lower.size):
-        lower[i] += xi[data.group[i]]
-        upper[i] += xi[data.group[i]]
-    values, d_lower, d_upper = intervals_in(data.rows.single, lower, upper, data.rows.exact)
-    return total(values) + backward(theta, scale, data.chart, data.rows, tape, d_lower, d_upper, gradient)[0]
+    (theta, _, xi, _), scale = _split(position, data), np.ones(data.chart.starts.size - 1)
+    tape = forward(theta, scale, data.chart, data.tiles)
+    add_to_rows(tape[1][0], xi, data.runs)
+    values, pulls = pair_intervals(tape[1], data.tiles.kinds)
+    return total(values) + backward(theta, scale, data.chart, data.tiles, tape, pulls, gradient)[0]
 
 # %% ../../../nbs/api/probit/dirichlet/samplers.ipynb #c7
 @kernel
@@ -103,27 +103,24 @@ def _relabel(
 # %% ../../../nbs/api/probit/dirichlet/samplers.ipynb #c9
 @kernel
 def _leap(
-    xi: Vector,
-    labels: Vector,
-    lower: Vector,
-    upper: Vector,
-    sigma: float,
-    data: _Data,
-    rng: np.random.Generator,
+    xi: Vector, labels: Vector, pair: Matrix, sigma: float, data: _Data, rng: np.random.Generator
 ) -> None:
-    step, gain, a, b = np.zeros(xi.size), np.zeros(xi.size), np.empty(lower.size), np.empty(lower.size)
+    step, gain, moved, own = np.zeros(xi.size), np.zeros(xi.size), np.empty(xi.size), np.zeros(xi.size)
     for g in range(xi.size):
         k = int(labels[g])
         if step[k] == 0:
             step[k] = sigma * rng.random() * rng.standard_normal()
             gain[k] = rng.exponential(1.0) - step[k] * (xi[g] + step[k] / 2) / sigma**2
-    for moved in range(2):
-        for i in range(a.size):
-            shift = xi[data.group[i]] + moved * step[int(labels[data.group[i]])]
-            a[i], b[i] = lower[i] + shift, upper[i] + shift
-        values = intervals_in(data.rows.single, a, b, data.rows.exact)[0]
-        for i in range(a.size):
-            gain[int(labels[data.group[i]])] += (2 * moved - 1) * values[i]
+        moved[g] = step[k]
+    shifted = pair.copy()
+    add_to_rows(shifted[0], xi, data.runs)
+    before = pair_intervals(shifted, data.tiles.kinds)[0]
+    add_to_rows(shifted[0], moved, data.runs)
+    after = pair_intervals(shifted, data.tiles.kinds)[0]
+    add_scaled(after, before, -1.0)
+    add_to_cells(own, after, data.runs)
+    for g in range(xi.size):
+        gain[int(labels[g])] += own[g]
     for g in range(xi.size):
         xi[g] += step[int(labels[g])] if gain[int(labels[g])] > 0 else 0.0
 
@@ -141,29 +138,45 @@ def _draw_concentration(old: float, counts: Vector, prior: ProcessPrior, rng: np
 
 
 @kernel
+def _residuals(xi: Vector, pair: Matrix, shift: float, data: _Data, rng: np.random.Generator) -> None:
+    """Draw the rows' errors, and replace each effect by its cluster's mean residual."""
+    work, (below, above, exact), sums = (
+        np.zeros((4, pair.shape[1]), pair.dtype),
+        data.tiles.kinds,
+        np.zeros(xi.size),
+    )
+    lower, upper, width, noise, base, rise = work[0], work[1], work[2], work[3], pair[0].copy(), pair[1]
+    add_to_rows(base, xi, data.runs)
+    for i in range(base.size):
+        lower[i], upper[i], width[i] = row_ends(
+            base[i] + pair.dtype.type(shift), rise[i], below[i], above[i], exact[i]
+        )
+    for i in range(data.tiles.rows):
+        noise[i] = rng.standard_normal()
+    add_to_cells(sums, carry_loop(lower, upper, width, exact, noise)[0], data.runs)
+    for g in range(xi.size):
+        xi[g] -= sums[g] / data.sizes[g]
+
+
+@kernel
 def _refresh(position: Vector, data: _Data, rng: np.random.Generator) -> None:
-    (theta, own, xi, labels), starts, group = _split(position, data), data.chart.starts, data.group
-    lower, upper, (natural, _) = forward(theta, np.ones(len(data.rows.runs)), data.chart, data.rows)
-    a, b, noise = np.empty(group.size), np.empty(group.size), np.empty(group.size)
+    (theta, own, xi, labels), starts = _split(position, data), data.chart.starts
+    natural, pair = forward(theta, np.ones(starts.size - 1), data.chart, data.tiles)
     intercepts = np.empty(starts.size - 1)
     for j in range(intercepts.size):
         intercepts[j] = natural[starts[j]]
-    _leap(xi, labels, lower, upper, own[0], data, rng)
+    _leap(xi, labels, pair, own[0], data, rng)
     for sweep in range(_SWEEPS):
-        for i in range(group.size):
-            shift = intercepts[0] - natural[0] + xi[group[i]]
-            a[i], b[i], noise[i] = lower[i] + shift, upper[i] + shift, rng.standard_normal()
-        errors = carry_all(a, b, data.rows.exact, noise)[0]
-        for i in range(group.size):
-            xi[group[i]] -= errors[i] / data.sizes[group[i]]  # for now, the mean residual
+        _residuals(xi, pair, intercepts[0] - natural[0], data, rng)
         atoms, counts = _relabel(labels, xi, data.sizes, own[0], own[1], rng)
+        atoms, counts = split_and_merge(labels, atoms, counts, xi, data.sizes, own[0], own[1], rng)
         update_base(own, intercepts, atoms, counts, data.prior, rng)
         own[1] = _draw_concentration(own[1], counts, data.prior, rng)
         for g in range(xi.size):
             xi[g] = atoms[int(labels[g])]
         if sweep == _SWEEPS - 1:
             draw_measure(own, atoms, counts, rng)
-    own[RECORD] = dot(xi, data.sizes) / group.size
+    own[RECORD] = dot(xi, data.sizes) / data.tiles.rows
     for j in range(intercepts.size):
         position[starts[j]] = theta[starts[j]] + intercepts[0] - natural[0] + own[RECORD]
 
@@ -183,13 +196,16 @@ class DefaultDirichlet(ProbitSampler):
             [Parameters, Matrix], Parameters
         ],  # from the margins and the records to all parameters
     ) -> None:
-        (chart, guess), order = new_chart(margins, priors), margins.order(group)
-        rows, sizes = arrange_fitted(margins, order), np.bincount(group).astype(float)
-        data = _Data(chart, rows, group[order], sizes, _process_prior(priors))
+        (chart, guess), (order, number) = new_chart(margins, priors), in_turns(margins, group)
+        tiles, group = tile(arrange_fitted(margins, order), margins.size), number[group[order]]
+        sizes = np.bincount(group).astype(float)
+        data = _Data(chart, tiles, runs_of(group), sizes, _process_prior(priors))
         super().__init__(margins, data, guess, held=np.r_[1.0, 1.0, np.zeros(RECORD - 1 + 2 * sizes.size)])
         self.locate()
-        lower, upper, _ = forward(self.mode, np.ones(len(rows.runs)), chart, rows)
-        score = np.bincount(data.group, np.sum(intervals(lower, upper, rows.exact)[1:], axis=0)) / (sizes + 1)
+        pulls = pair_intervals(
+            forward(self.mode, np.ones(chart.starts.size - 1), chart, tiles)[1], tiles.kinds
+        )[1]
+        score = np.bincount(group, pulls[0, : group.size]) / (sizes + 1)
         labels = np.argsort(np.argsort(score)) * min(5, sizes.size) // sizes.size
         xi = (np.bincount(labels, score) / np.bincount(labels))[labels]
         self.held[RECORD:] = np.r_[np.average(xi, weights=sizes), xi, labels]

@@ -13,11 +13,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...numerics.kernel import Index, Matrix, Vector, kernel
-from ...numerics.normal import intervals
 from ..chart import Chart, ProbitSampler, backward, forward, new_chart
 from .prior import LoadPrior, load_density, load_prior
 from ..margins import Margins
-from ..rows import Rows, arrange
+from ..tiles import Tiles, pair_intervals
 from ..unstructured.sequential import box_likelihood, full_table
 from ...samplers.chains import Parameters
 
@@ -79,7 +78,7 @@ def _off_the_ridge(own: Vector, angles: Vector, gradient: Vector) -> float:
 # %% ../../../nbs/api/probit/frailty/loadings.ipynb #c10
 class _Data(NamedTuple):
     chart: Chart
-    rows: Rows
+    tiles: Tiles
     prior: LoadPrior
 
 
@@ -90,12 +89,12 @@ def _log_density(position: Vector, gradient: Vector, data: _Data) -> float:
     angles, loads, scale = _angles(own), np.empty(own.size), np.empty(own.size)
     for j in range(own.size):
         loads[j], scale[j] = math.sinh(angles[j]), math.cosh(angles[j])
-    lower, upper, tape = forward(position, scale, data.chart, data.rows)
+    tape = forward(position, scale, data.chart, data.tiles)
     slopes, lengths, before = _factorise(loads)
-    value, d_slopes, d_lengths = box_likelihood(
-        lower, upper, data.rows, slopes, lengths, position[dense:], gradient[dense:]
+    value, pulls, d_slopes, d_lengths = box_likelihood(
+        tape[1], data.tiles, slopes, lengths, position[dense:], gradient[dense:]
     )
-    margins, d_scale = backward(position, scale, data.chart, data.rows, tape, lower, upper, gradient)
+    margins, d_scale = backward(position, scale, data.chart, data.tiles, tape, pulls, gradient)
     d_loads = _back_to_loads(loads, lengths, before, d_slopes, d_lengths)
     value += margins + load_density(loads, data.prior, d_loads)
     for j in range(own.size):
@@ -117,12 +116,12 @@ class DefaultLoadings(ProbitSampler):
         describe: Callable[[Parameters, Matrix], Parameters],  # from the margins and loads to all parameters
     ) -> None:
         (chart, guess), size, self.describe = new_chart(margins, priors), margins.design.n_outcomes, describe
-        rows = arrange(margins, *full_table(margins, group))
-        lower, upper, _ = forward(guess, np.ones(size), chart, rows)
-        products = np.cov(np.sum(intervals(lower, upper, rows.exact)[1:], axis=0).reshape(size, -1))
+        tiles = full_table(margins, group)
+        scores = pair_intervals(forward(guess, np.ones(size), chart, tiles)[1], tiles.kinds)[1][0]
+        products = np.cov(scores[: tiles.rows].reshape(size, -1))
         signs = np.where(np.linalg.eigh(products - np.diag(products.diagonal()))[1][:, -1] < 0, -1, 1)
         own = 0.6 * signs if size > 2 else [0.3 * signs.prod(), 0.0]
-        data = _Data(chart, rows, load_prior(priors, size))
+        data = _Data(chart, tiles, load_prior(priors, size))
         super().__init__(margins, data, np.r_[guess, own], (size - 1) * int(group.max() + 1))
         self.thinning = 2 if size == 2 else 1  # along the ridge, only the prior holds the chain
         self.settle()

@@ -17,43 +17,31 @@ from ..chart import Chart, ProbitSampler, backward, forward, new_chart
 from .prior import SigmaPrior, sigma_density, sigma_prior
 from .sites import factor_likelihood, fit_sites
 from .steps import spread, spreads
+from .turns import in_turns
 from ..margins import Margins
-from ..rows import Rows, arrange_fitted
+from ..rows import arrange_fitted
+from ..tiles import Tiles, tile
 from ...samplers.chains import Parameters
 
 # %% ../../../nbs/api/probit/frailty/samplers.ipynb #c5
 class _Data(NamedTuple):
     chart: Chart
-    rows: Rows
+    tiles: Tiles
     sites: Any  # `Sites`, once they are fitted
     prior: SigmaPrior
 
 
 @kernel
 def _log_density(position: Vector, gradient: Vector, data: _Data) -> float:
-    first, outcomes = data.chart.unit.size, len(data.rows.runs)
-    sigma, slope, bend = spread(position[first])
-    sd = math.sqrt(1 + sigma * sigma)
-    loads, scale, z, d_z = (
-        np.full(outcomes, sigma),
-        np.full(outcomes, sd),
-        position[first + 1 :],
-        gradient[first + 1 :],
-    )
-    lower, upper, tape = forward(position, scale, data.chart, data.rows)
-    value, d_lower, d_upper, d_loads = factor_likelihood(lower, upper, z, loads, data.rows, data.sites, d_z)
-    margins, d_scale = backward(position, scale, data.chart, data.rows, tape, d_lower, d_upper, gradient)
+    first = data.chart.unit.size
+    (sigma, slope, bend), z, d_z = spread(position[first]), position[first + 1 :], gradient[first + 1 :]
+    scale = np.full(data.chart.starts.size - 1, math.sqrt(1 + sigma * sigma))
+    tape = forward(position, scale, data.chart, data.tiles)
+    value, pulls, d_load = factor_likelihood(tape[1], z, np.full(1, sigma), data.tiles.kinds, data.sites, d_z)
+    margins, d_scale = backward(position, scale, data.chart, data.tiles, tape, pulls, gradient)
     prior, d_prior = sigma_density(sigma, data.prior)
-    gradient[first] = (total(d_loads) + d_prior + total(d_scale) * sigma / sd) * slope + bend
+    gradient[first] = (d_load[0] + d_prior + total(d_scale) * sigma / scale[0]) * slope + bend
     return value + margins + prior + math.log(slope)
-
-
-def _in_turns(margins: Margins, group: Index) -> Index:
-    """By outcome, every group's first row, then every second, and so on: no sum waits for the row before."""
-    order = margins.order(group)
-    outcome = margins.design.outcome_codes[order]
-    cell = outcome * (group.max() + 1) + group[order]
-    return order[np.lexsort([np.arange(cell.size) - np.searchsorted(cell, cell), outcome])]
 
 
 class DefaultFrailty(ProbitSampler):
@@ -68,21 +56,18 @@ class DefaultFrailty(ProbitSampler):
         group: Index,
         describe: Callable[[Parameters, Matrix], Parameters],  # from the margins and loads to all parameters
     ) -> None:
-        (chart, guess), order = new_chart(margins, priors), _in_turns(margins, group)
-        data = _Data(chart, arrange_fitted(margins, order), None, sigma_prior(priors))
-        super().__init__(margins, data, np.r_[guess, 4.0], int(group.max()) + 1)
-        self.group, self.describe = group[order], describe
+        (chart, guess), (order, number) = new_chart(margins, priors), in_turns(margins, group)
+        data = _Data(chart, tile(arrange_fitted(margins, order), margins.size), None, sigma_prior(priors))
+        super().__init__(margins, data, np.r_[guess, 4.0], number.size)
+        self.group, self.describe = number[group[order]], describe
         self.settle()
 
-    def _loads(self, values: Matrix) -> Matrix:
-        return spreads(values[:, -1:]) * np.ones(self.margins.design.n_outcomes)
-
     def locate(self) -> None:
-        loads, rows = self._loads(self.mode[None])[0], self.data.rows
-        lower, upper, _ = forward(self.mode, np.hypot(1, loads), self.data.chart, rows)
-        self.data = self.data._replace(sites=fit_sites(lower, upper, rows, loads, self.group))
+        sigma = spreads(self.mode[-1:])
+        sites = fit_sites(*self.ends(math.hypot(1, sigma[0])), sigma, self.group)
+        self.data = self.data._replace(sites=sites)
         super().locate()
 
     def parameters(self, values: Matrix) -> Parameters:
-        loads = self._loads(values)
+        loads = spreads(values[:, -1:]) * np.ones(self.margins.design.n_outcomes)
         return self.describe(self.margins.parameters(self.natural(values, np.hypot(1, loads))), loads)

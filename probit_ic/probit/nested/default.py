@@ -19,13 +19,14 @@ from .blocks import Cells, build, new_cells, unbuild
 from .levels import Levels
 from .outer import fit_parabolas, place, pulls, unplace
 from .tree import Tree, covariances, log_ratio, new_tree
-from ..rows import Rows, arrange_fitted
+from ..rows import arrange_fitted
+from ..tiles import Tiles, end_pulls, pair_ends, tile
 from ...samplers.chains import Parameters
 
 # %% ../../../nbs/api/probit/nested/default.ipynb #c5
 class _Data(NamedTuple):
     chart: Chart
-    rows: Rows
+    tiles: Tiles
     cells: Cells
     tree: Tree  # whose leaves are the blocks
     fitted: Any  # `Parabolas`, once they are fitted
@@ -70,12 +71,13 @@ def _correction(
 def _log_density(position: Vector, gradient: Vector, data: _Data) -> float:
     tree, fitted, first, free = data.tree, data.fitted, data.chart.unit.size, data.prior.shape[1]
     excess, tau, shift, slopes, stand_in, scale = _variances(position[first : first + free], data.share, tree)
-    scales, dense = np.full(len(data.rows.runs), scale), first + free
-    split = dense + data.rows.exact.size
+    scales, dense = np.full(data.chart.starts.size - 1, scale), first + free
+    split = dense + data.tiles.rows
     z, d_z, u, d_u = position[dense:split], gradient[dense:split], position[split:], gradient[split:]
-    lower, upper, margins = forward(position, scales, data.chart, data.rows)
+    margins = forward(position, scales, data.chart, data.tiles)
+    (lower, upper), single = pair_ends(margins[1], data.tiles.kinds, z.size), margins[1].itemsize == 4
     value, offset, placed = place(pulls(lower, upper, scale, fitted), fitted.bend, u, stand_in, tree)
-    weight, sums, built = build(lower, upper, offset, z, tau[0], data.cells, data.rows.single)
+    weight, sums, built = build(lower, upper, offset, z, tau[0], data.cells, single)
     ratio, d_sums, d_tau, d_stand_in = _correction(sums, offset, tau, stand_in, tree)
 
     d_lower, d_upper, d_offset, d_inner = unbuild(built, d_sums.copy(), tau[0], data.cells, d_z)
@@ -86,7 +88,8 @@ def _log_density(position: Vector, gradient: Vector, data: _Data) -> float:
     for i in range(d_lower.size):
         d_lower[i] -= d_pull[fitted.node[i]] * fitted.lower[i]
         d_upper[i] -= d_pull[fitted.node[i]] * fitted.upper[i]
-    prior, d_scales = backward(position, scales, data.chart, data.rows, margins, d_lower, d_upper, gradient)
+    on_rows = end_pulls(d_lower, d_upper, margins[1])
+    prior, d_scales = backward(position, scales, data.chart, data.tiles, margins, on_rows, gradient)
     d_scale = total(d_scales) + dot(d_pull, fitted.level)
     d_tau[0] += d_inner + d_stand_in[0] + d_scale * data.share / (2 * scale)
 
@@ -122,7 +125,9 @@ class DefaultNested(ProbitSampler):
         cells, self.block = new_cells(codes[0], margins.design.left[order], margins.design.right[order])
         tree, prior = new_tree([self.block, *codes[1:]]), levels.prior(priors)[:, 1:].copy()
         share = 1 / (1 + order.size / tree.size.size**2)
-        data = _Data(chart, arrange_fitted(margins, order), cells, tree, None, prior, share)
+        data = _Data(
+            chart, tile(arrange_fitted(margins, order), margins.size), cells, tree, None, prior, share
+        )
         excess = [0.2 + 1 / np.bincount(own).max() for own in levels.codes]
         super().__init__(
             margins, data, np.r_[guess, np.log(excess)], order.size + int(tree.edges[-1] - tree.edges[1])
@@ -134,8 +139,7 @@ class DefaultNested(ProbitSampler):
     def locate(self) -> None:
         data = self.data
         *_, stand_in, scale = _variances(self.mode[self.margins.size :], data.share, data.tree)
-        lower, upper, _ = forward(self.mode, np.full(len(data.rows.runs), scale), data.chart, data.rows)
-        fitted = fit_parabolas(lower, upper, scale, stand_in, self.block, data.cells, data.tree)
+        fitted = fit_parabolas(*self.ends(scale), scale, stand_in, self.block, data.cells, data.tree)
         self.data = data._replace(fitted=fitted)
         super().locate()
 

@@ -14,37 +14,40 @@ import numpy as np
 from scipy import special
 
 from ...numerics.elementary import softplus
-from ...numerics.kernel import Index, Matrix, Vector, dot, kernel
+from ...numerics.kernel import Index, Matrix, Vector, add_scaled, dot, kernel, total
 from ..chart import Chart, ProbitSampler, backward, forward, new_chart
 from ..frailty.prior import SigmaPrior, sigma_density, sigma_prior
 from ..frailty.sites import factor_likelihood, fit_sites
 from ..frailty.steps import spread, spreads
+from ..frailty.turns import in_turns
 from ..margins import Margins
-from ..rows import Rows, arrange_fitted
+from ..rows import arrange_fitted
 from .ordinal import Sizes
+from ..tiles import Kinds, Tiles, new_kinds, pair_ends, tile
 from ...samplers.chains import Parameters
 
 # %% ../../../nbs/api/probit/size/default.ipynb #c5
 class _Ordinal(NamedTuple):
     category: Index
-    x: Matrix
+    x: Matrix  # a row for each term
     unit: Vector  # of each coordinate
     mean: Vector  # the prior of the natural vector
     precision: Matrix
 
 
 @kernel
-def _size_ends(theta: Vector, scale: float, sizes: _Ordinal, lower: Vector, upper: Vector) -> Vector:
-    """The sizes' natural vector. Their latent intervals are written into `lower` and `upper`."""
-    natural, cuts = np.empty(sizes.unit.size), sizes.unit.size - sizes.x.shape[1]
+def _size_rows(theta: Vector, scale: float, sizes: _Ordinal, base: Vector, rise: Vector) -> Vector:
+    """The sizes' natural vector. Their bases and rises are written into `base` and `rise`."""
+    natural, cuts = np.empty(sizes.unit.size), sizes.unit.size - len(sizes.x)
     for k in range(natural.size):
         gap = 0 < k < cuts
         natural[k] = scale * sizes.unit[k] * (softplus(theta[k])[0] if gap else theta[k])
         natural[k] += natural[k - 1] if gap else 0.0
     for g in range(sizes.category.size):
-        k, shift = sizes.category[g], dot(sizes.x[g], natural[cuts:])
-        lower[g] = natural[k - 1] + shift if k else -math.inf
-        upper[g] = natural[k] + shift if k < cuts else math.inf
+        k = sizes.category[g]
+        base[g], rise[g] = natural[max(k - 1, 0)], natural[min(k, cuts - 1)] - natural[max(k - 1, 0)]
+    for j in range(len(sizes.x)):
+        add_scaled(base[: sizes.category.size], sizes.x[j], natural[cuts + j])
     return natural
 
 
@@ -54,18 +57,18 @@ def _size_gradient(
     scale: float,
     sizes: _Ordinal,
     natural: Vector,
-    d_lower: Vector,
-    d_upper: Vector,
+    d_base: Vector,
+    d_rise: Vector,
     gradient: Vector,
 ) -> tuple[float, float, float]:
     """The log prior and Jacobian; and the derivatives in log `scale` of the likelihood and of these."""
-    cuts, d_natural = natural.size - sizes.x.shape[1], np.zeros(natural.size)
+    cuts, d_natural = natural.size - len(sizes.x), np.zeros(natural.size)
     for g in range(sizes.category.size):
         k = sizes.category[g]
-        d_natural[max(k - 1, 0)] += d_lower[g]  # which is 0 at an open end
-        d_natural[min(k, cuts - 1)] += d_upper[g]
-        for j in range(sizes.x.shape[1]):
-            d_natural[cuts + j] += sizes.x[g, j] * (d_lower[g] + d_upper[g])
+        d_natural[max(k - 1, 0)] += np.float64(d_base[g]) - d_rise[g]  # an open row's rise cancels
+        d_natural[min(k, cuts - 1)] += d_rise[g]
+    for j in range(len(sizes.x)):
+        d_natural[cuts + j] = dot(sizes.x[j], d_base)
     value, stretch, prior_stretch = (
         natural.size * math.log(scale),
         dot(d_natural, natural),
@@ -87,8 +90,8 @@ def _size_gradient(
 # %% ../../../nbs/api/probit/size/default.ipynb #c7
 class _Data(NamedTuple):
     chart: Chart
-    rows: Rows
-    joint: Rows  # with a run of one more row for each cluster, its size
+    tiles: Tiles
+    joint: Kinds  # with one more row for each cluster, its size
     sites: Any  # `Sites` of the joint rows, once they are fitted
     sizes: _Ordinal
     prior: SigmaPrior
@@ -96,34 +99,35 @@ class _Data(NamedTuple):
 
 
 @kernel
+def _divide(values: Vector, by: float) -> None:
+    for i in range(values.size):
+        values[i] *= 1 / by
+
+
+@kernel
 def _log_density(position: Vector, gradient: Vector, data: _Data) -> float:
-    first, rows, outcomes, sign = (
-        data.chart.unit.size,
-        data.rows.exact.size,
-        len(data.rows.runs),
-        position[-1],
-    )
+    first, rows, sign = data.chart.unit.size, data.tiles.weights.size, position[-1]
     at = first + data.sizes.unit.size
     (sigma, slope, bend), end = spread(position[at]), at + 1 + data.shared
     w, rest = (softplus(position[at + 1])[1], softplus(-position[at + 1])[1]) if data.shared else (0.0, 1.0)
     wide, tau = math.sqrt(1 + sigma**2 * w), math.sqrt(1 + sigma**2 * w * rest)
-    scale, loads = np.full(outcomes, math.sqrt(1 + sigma**2)), np.full(outcomes + 1, sigma)
-    loads[-1] = sign * sigma * w / tau
-    a, b, tape = forward(position, scale, data.chart, data.rows)
-    lower, upper = np.empty(data.joint.exact.size), np.empty(data.joint.exact.size)
-    natural = _size_ends(position[first:], wide, data.sizes, lower[rows:], upper[rows:])
-    for i in range(lower.size):
-        lower[i], upper[i] = (a[i], b[i]) if i < rows else (lower[i] / tau, upper[i] / tau)
-    value, d_a, d_b, d_loads = factor_likelihood(
-        lower, upper, position[end:-1], loads, data.joint, data.sites, gradient[end:]
+    scale = np.full(data.chart.starts.size - 1, math.sqrt(1 + sigma**2))
+    tape, loads = forward(position, scale, data.chart, data.tiles), np.array([sigma, sign * sigma * w / tau])
+    times, joint = tape[1], np.zeros((2, data.joint.exact.size), data.joint.below.dtype)
+    natural = _size_rows(position[first:], wide, data.sizes, joint[0, rows:], joint[1, rows:])
+    for k in range(2):
+        add_scaled(joint[k, :rows], times[k], times.dtype.type(1))
+        _divide(joint[k, rows:], tau)
+    value, both, d_loads = factor_likelihood(
+        joint, position[end:-1], loads, data.joint, data.sites, gradient[end:]
     )
-    for i in range(rows, lower.size):
-        d_a[i], d_b[i] = d_a[i] / tau, d_b[i] / tau
-    margins, d_scale = backward(
-        position, scale, data.chart, data.rows, tape, d_a[:rows], d_b[:rows], gradient
-    )
+    pulls = np.zeros_like(times)
+    for k in range(2):
+        add_scaled(pulls[k], both[k], times.dtype.type(1))
+        _divide(both[k, rows:], tau)
+    margins, d_scale = backward(position, scale, data.chart, data.tiles, tape, pulls, gradient)
     sizes, stretch, more = _size_gradient(
-        position[first:], wide, data.sizes, natural, d_a[rows:], d_b[rows:], gradient[first:]
+        position[first:], wide, data.sizes, natural, both[0, rows:], both[1, rows:], gradient[first:]
     )
     d_wide, d_tau = (
         (stretch + more) / wide**2,
@@ -131,8 +135,7 @@ def _log_density(position: Vector, gradient: Vector, data: _Data) -> float:
     )  # in half their squares
     prior, d_v = sigma_density(sigma * math.sqrt(rest), data.prior)
     d_sigma = sigma * w * (d_wide + d_tau * rest) + d_loads[-1] * sign * w / tau + d_v * math.sqrt(rest)
-    for j in range(outcomes):
-        d_sigma += d_loads[j] + d_scale[j] * sigma / scale[j]
+    d_sigma += d_loads[0] + total(d_scale) * sigma / scale[0]
     if data.shared:
         other, d_u = sigma_density(sigma * math.sqrt(w), data.prior)
         prior += other + math.log(sigma * math.sqrt(w * rest))
@@ -153,13 +156,15 @@ def _draw_sign(position: Vector, data: _Data, rng: np.random.Generator) -> None:
     position[-1] = 1.0 if rng.logistic() < log_odds else -1.0
 
 
-def _ordinal(sizes: Sizes, priors: Mapping[str, Any]) -> tuple[_Ordinal, Vector]:
-    """The sizes' data, and a first guess in their coordinates."""
+def _ordinal(sizes: Sizes, priors: Mapping[str, Any], order: Index) -> tuple[_Ordinal, Vector]:
+    """The sizes' data in this order of the clusters, and a first guess in their coordinates."""
     counts = np.bincount(sizes.category)
     cuts, gaps = special.ndtri(np.cumsum(counts)[:-1] / counts.sum()), np.sqrt(counts[1:-1])
     unit = np.r_[1, np.diff(cuts) / gaps, 1 / sizes.x.std(0)]
     guess = np.r_[cuts[0], gaps, np.zeros(len(sizes.terms))]
-    return _Ordinal(sizes.category, np.ascontiguousarray(sizes.x), unit, *sizes.prior(priors)), guess
+    return _Ordinal(
+        sizes.category[order], np.ascontiguousarray(sizes.x[order].T), unit, *sizes.prior(priors)
+    ), guess
 
 # %% ../../../nbs/api/probit/size/default.ipynb #c11
 class DefaultSize(ProbitSampler):
@@ -179,28 +184,21 @@ class DefaultSize(ProbitSampler):
             ..., Parameters
         ],  # from the margins, the sizes' natural vectors, sigma_u, sigma_v and sign
     ) -> None:
-        (chart, guess), order, n = new_chart(margins, priors), margins.order(group), sizes.counts.size
-        rows, (ordinal, more) = arrange_fitted(margins, order), _ordinal(sizes, priors)
-        runs, exact = (
-            np.vstack([rows.runs, [group.size, group.size + n, 0]]),
-            np.r_[rows.exact, np.zeros(n, bool)],
+        (chart, guess), (order, number) = new_chart(margins, priors), in_turns(margins, group)
+        tiles, n = tile(arrange_fitted(margins, order), margins.size), number.size
+        (ordinal, more), times = _ordinal(sizes, priors, np.argsort(number)), tiles.kinds
+        joint = new_kinds(
+            np.r_[times.below, np.where(ordinal.category == 0, -np.inf, 0)],
+            np.r_[times.above, np.where(ordinal.category == ordinal.category.max(), np.inf, 0)],
+            np.r_[times.exact, np.zeros(n, bool)],
+            16,
         )
-        data = _Data(
-            chart,
-            rows,
-            rows._replace(runs=runs, exact=exact),
-            None,
-            ordinal,
-            sigma_prior(priors),
-            int(shared),
-        )
+        data = _Data(chart, tiles, joint, None, ordinal, sigma_prior(priors), int(shared))
         guess = np.r_[guess, more, 4.0, np.zeros(data.shared)]
         super().__init__(margins, data, guess, n, np.ones(1))
-        self.group, self.describe, self.at = (
-            np.r_[group[order], np.arange(n)],
-            describe,
-            margins.size + sizes.width,
-        )
+        padding = np.arange(tiles.weights.size - tiles.rows) % n  # these rows say nothing, of any group
+        self.group, self.describe = np.r_[number[group[order]], padding, np.arange(n)], describe
+        self.at = margins.size + sizes.width
         self.recorded, found = np.r_[self.recorded, guess.size + n], []
         for sign in (1.0, -1.0)[: 1 + shared]:
             self.mode, self.held = guess, np.array([sign])
@@ -209,9 +207,6 @@ class DefaultSize(ProbitSampler):
         _, self.held[0], self.mode = max(found)
         self.settle()
 
-    def for_chains(self) -> tuple[Any, Any]:
-        return self.log_density, self.data._replace(joint=self.data.joint._replace(single=True))
-
     def _spreads(self, values: Matrix) -> tuple[Vector, Vector]:
         logit = values[:, self.at + 1] if self.data.shared else -np.inf
         sigma = spreads(values[:, self.at])
@@ -219,15 +214,15 @@ class DefaultSize(ProbitSampler):
 
     def locate(self) -> None:
         data, ((u,), (v,)) = self.data, self._spreads(self.mode[None])
-        sigma, ends, outcomes = np.hypot(u, v), np.empty((2, self.latent)), len(data.rows.runs)
-        lower, upper, _ = forward(self.mode, np.full(outcomes, np.hypot(1, sigma)), data.chart, data.rows)
-        _size_ends(self.mode[self.margins.size :], np.hypot(1, u), data.sizes, ends[0], ends[1])
-        tau = np.hypot(1, u * v / sigma)
-        loads = np.r_[
-            np.full(outcomes, sigma), self.held * max(u**2 / sigma / tau, 1e-6)
-        ]  # a site needs some load
-        lower, upper = np.hstack([[lower, upper], ends / tau])
-        self.data = data._replace(sites=fit_sites(lower, upper, data.joint, loads, self.group))
+        sigma, rows, joint = np.hypot(u, v), data.tiles.weights.size, np.zeros((2, data.joint.exact.size))
+        tau, scale = np.hypot(1, u * v / sigma), np.full(data.chart.starts.size - 1, np.hypot(1, sigma))
+        _size_rows(
+            self.mode[self.margins.size :], np.hypot(1, u) / tau, data.sizes, joint[0, rows:], joint[1, rows:]
+        )
+        joint[:, :rows] = forward(self.mode, scale, data.chart, data.tiles)[1]
+        loads = np.r_[sigma, self.held * max(u**2 / sigma / tau, 1e-6)]  # a site needs some load
+        ends, which = pair_ends(joint, data.joint, self.group.size), (np.arange(self.group.size) >= rows) * 1
+        self.data = data._replace(sites=fit_sites(*ends, loads, self.group, which))
         super().locate()
 
     def parameters(self, values: Matrix) -> Parameters:

@@ -13,20 +13,27 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...numerics.elementary import exp, log, softplus
-from ...numerics.kernel import Index, Matrix, Vector, kernel
-from ...numerics.single import intervals_in
+from ...numerics.kernel import Index, Matrix, Vector, add_scaled, dot, kernel, total
 from ..chart import Chart, ProbitSampler, backward, forward, new_chart
 from ..frailty.prior import SigmaPrior, sigma_density, sigma_log_prior, sigma_prior
-from ..frailty.sites import factor_likelihood, fit_sites
+from probit_ic.probit.frailty.sites import (
+    add_loaded,
+    factor_likelihood,
+    fit_sites,
+    place_factors,
+    pull_through,
+)
 from ..frailty.steps import spread, spreads
+from ..frailty.turns import add_to_cells, add_to_rows, in_turns
 from ..margins import Margins
-from ..rows import Rows, arrange_fitted
+from ..rows import arrange_fitted
+from ..tiles import Tiles, pair_intervals, tile
 from ...samplers.chains import Parameters
 
 # %% ../../../nbs/api/probit/spike/samplers.ipynb #c5
 class _Data(NamedTuple):
     chart: Chart
-    rows: Rows
+    tiles: Tiles
     sites: Any  # `Sites`, once they are fitted
     prior: SigmaPrior
     own: Vector  # numbers that the scope needs
@@ -43,28 +50,27 @@ class _Spiked(ProbitSampler):
         guess: Vector,  # for the coordinates after the margins
         held: Vector | None = None,
     ) -> None:
-        (chart, theta), order = new_chart(margins, priors), margins.order(group)
-        data = _Data(chart, arrange_fitted(margins, order), None, sigma_prior(priors), own)
-        super().__init__(margins, data, np.r_[theta, guess], int(group.max()) + 1, held)
-        self.group, self.describe = group[order], describe
+        (chart, theta), (order, number) = new_chart(margins, priors), in_turns(margins, group)
+        data = _Data(
+            chart, tile(arrange_fitted(margins, order), margins.size), None, sigma_prior(priors), own
+        )
+        super().__init__(margins, data, np.r_[theta, guess], number.size, held)
+        self.group, self.describe = number[group[order]], describe
         self.settle()
 
     def _frailty(self, values: Matrix) -> Parameters:
         raise NotImplementedError
 
-    def _scale(self, own: Parameters) -> Matrix:
-        return typical_scale(own)[:, None] * np.ones(self.margins.design.n_outcomes)
-
     def locate(self) -> None:
-        own, rows = self._frailty(np.r_[self.mode, self.held][None]), self.data.rows
-        lower, upper, _ = forward(self.mode, self._scale(own)[0], self.data.chart, rows)
-        sites = fit_sites(lower, upper, rows, np.repeat(own["sigma"], len(rows.runs)), self.group)
+        own = self._frailty(np.r_[self.mode, self.held][None])
+        sites = fit_sites(*self.ends(typical_scale(own)[0]), own["sigma"], self.group)
         self.data = self.data._replace(sites=sites)
         super().locate()
 
     def parameters(self, values: Matrix) -> Parameters:
         own = self._frailty(values)
-        return self.describe(self.margins.parameters(self.natural(values, self._scale(own))) | own)
+        scale = typical_scale(own)[:, None] * np.ones(self.margins.design.n_outcomes)
+        return self.describe(self.margins.parameters(self.natural(values, scale)) | own)
 
 
 def typical_scale(parameters: Parameters) -> Vector:
@@ -74,22 +80,19 @@ def typical_scale(parameters: Parameters) -> Vector:
 # %% ../../../nbs/api/probit/spike/samplers.ipynb #c7
 @kernel
 def _global_density(position: Vector, gradient: Vector, data: _Data) -> float:
-    first, outcomes, effect = data.chart.unit.size, len(data.rows.runs), position[-1]
+    first, outcomes, effect = data.chart.unit.size, data.chart.starts.size - 1, position[-1]
     sigma, slope, bend = spread(position[first])
     scale = np.full(outcomes, math.sqrt(1 + effect * sigma**2))
-    lower, upper, tape = forward(position, scale, data.chart, data.rows)
-    loads, z = np.full(outcomes, effect * sigma), position[first + 1 : -1]
-    value, d_lower, d_upper, d_loads = factor_likelihood(
-        lower, upper, z, loads, data.rows, data.sites, gradient[first + 1 :]
-    )
-    margins, d_scale = backward(position, scale, data.chart, data.rows, tape, d_lower, d_upper, gradient)
+    tape = forward(position, scale, data.chart, data.tiles)
+    load, z, d_z = np.full(1, effect * sigma), position[first + 1 : -1], gradient[first + 1 :]
+    value, pulls, d_load = factor_likelihood(tape[1], z, load, data.tiles.kinds, data.sites, d_z)
+    margins, d_scale = backward(position, scale, data.chart, data.tiles, tape, pulls, gradient)
     if not effect:
         away = (position[first] - data.own[1]) / data.own[2]
         gradient[first] = -away / data.own[2]
         return value + margins - 0.5 * away**2
     prior, d_sigma = sigma_density(sigma, data.prior)
-    for j in range(outcomes):
-        d_sigma += d_loads[j] + d_scale[j] * sigma / scale[j]
+    d_sigma += d_load[0] + total(d_scale) * sigma / scale[0]
     gradient[first] = d_sigma * slope + bend
     return value + margins + prior + math.log(slope)
 
@@ -130,47 +133,41 @@ class DefaultGlobal(_Spiked):
 # %% ../../../nbs/api/probit/spike/samplers.ipynb #c9
 @kernel
 def _mixed_likelihood(
-    lower: Vector,
-    upper: Vector,
-    data: _Data,
-    z: Vector,
-    sigma: float,
-    log_odds: float,
-    d_z: Vector,
-) -> tuple[float, Vector, Vector, float, float]:
-    """The log density over (1 - q)^n; its derivatives in the ends and sigma; and the expected count in the slab."""
-    sites, group, rows, n = data.sites, data.sites.group, lower.size, z.size
-    pull, weight, sd, f = np.zeros(n), np.zeros(n), np.empty(n), np.empty(n)
-    slab, spike, score, a, b = np.empty(n), np.empty(n), np.zeros(n), np.empty(rows), np.empty(rows)
-    for i in range(rows):
-        low, high = lower[i] if lower[i] > -math.inf else 0.0, upper[i] if upper[i] < math.inf else 0.0
-        pull[group[i]] += sites.level[i] - sites.lower[i] * low - sites.upper[i] * high
-        weight[group[i]] += sites.lower[i] + sites.upper[i]
-    for g in range(n):
-        sd[g] = 1 / math.sqrt(1 + sigma**2 * weight[g])
-        f[g] = sd[g] * (sd[g] * sigma * pull[g] + z[g])
-        slab[g], spike[g] = log_odds + log(sd[g]) - 0.5 * f[g] ** 2, -0.5 * z[g] ** 2
-    for i in range(rows):
-        a[i], b[i] = lower[i] + sigma * f[group[i]], upper[i] + sigma * f[group[i]]
-    shifted, d_a, d_b = intervals_in(data.rows.single, a, b, data.rows.exact)
-    plain, d_lower, d_upper = intervals_in(data.rows.single, lower, upper, data.rows.exact)
-    for i in range(rows):
-        slab[group[i]] += shifted[i]
-        spike[group[i]] += plain[i]
-        score[group[i]] += d_a[i] + d_b[i]
-    value, d_sigma, count, share, d_pull = 0.0, 0.0, 0.0, np.empty(n), np.empty(n)
-    for g in range(n):
-        lesser, variance = exp(-abs(slab[g] - spike[g])), sd[g] ** 2
-        share[g] = (1.0 if slab[g] > spike[g] else lesser) / (1 + lesser)
-        d_f, shrink = sigma * score[g] - f[g], sigma * weight[g] * variance
-        f_slope = pull[g] * variance * (1 - 2 * sigma * shrink) - z[g] * sd[g] * shrink
-        d_z[g], d_pull[g] = share[g] * (d_f * sd[g] + z[g]) - z[g], share[g] * d_f * sigma * variance
-        d_sigma += share[g] * (score[g] * f[g] + d_f * f_slope - shrink)
-        value, count = value + max(slab[g], spike[g]) + log(1 + lesser), count + share[g]
-    for i in range(rows):
-        d_lower[i] += share[group[i]] * (d_a[i] - d_lower[i]) - d_pull[group[i]] * sites.lower[i]
-        d_upper[i] += share[group[i]] * (d_b[i] - d_upper[i]) - d_pull[group[i]] * sites.upper[i]
-    return value, d_lower, d_upper, d_sigma, count
+    pair: Matrix, data: _Data, z: Vector, sigma: float, log_odds: float, d_z: Vector
+) -> tuple[float, Matrix, float, float]:
+    """The log density over (1 - q)^n, its pulls, its derivative in sigma, and the expected count in the slab."""
+    sites, load, real = data.sites, np.full(1, sigma), pair.dtype.type
+    (slopes, f, mean, sd), (plain, pulls) = (
+        place_factors(pair, z, load, sites),
+        pair_intervals(pair, data.tiles.kinds),
+    )
+    add_loaded(pair[0], f, load, sites)
+    shifted, others = pair_intervals(pair, data.tiles.kinds)
+    gain, work, each = np.zeros(z.size), np.zeros((5, z.size), pair.dtype), np.zeros_like(plain)
+    score, share, d_sum, own, d_sigma = work[0], work[1], work[2], work[3], work[4]
+    add_scaled(shifted, plain, real(-1))
+    add_to_cells(gain, shifted, sites.runs)
+    add_to_cells(score, others[0], sites.runs)
+    for g in range(z.size):
+        odds = real(log_odds + gain[g] + 0.5 * (z[g] ** 2 - f[g] ** 2)) + log(sd[g])
+        lesser, one = exp(-abs(odds)), real(1)
+        share[g], own[g] = (
+            (one if odds > 0 else lesser) / (one + lesser),
+            max(odds, real(0)) + log(one + lesser),
+        )
+    slope, weight, size = slopes[0], sites.totals[0], real(sigma)
+    for g in range(z.size):
+        d_f = share[g] * (size * score[g] - f[g]) * sd[g]
+        d_z[g], d_sum[g] = d_f + (share[g] - 1.0) * z[g], d_f * sd[g]
+        shrink = size * weight[g] * (d_sum[g] * (f[g] + mean[g]) + share[g] * sd[g] * sd[g])
+        d_sigma[g] = share[g] * score[g] * f[g] + d_sum[g] * slope[g] - shrink
+    add_to_rows(each, share, sites.runs)
+    for k in range(2):
+        spike, slab = pulls[k], others[k]
+        for i in range(each.size):
+            spike[i] += each[i] * (slab[i] - spike[i])
+    pull_through(pulls, d_sum, load, sites)
+    return total(plain) + total(own) - 0.5 * dot(z, z), pulls, total(d_sigma), total(share)
 
 # %% ../../../nbs/api/probit/spike/samplers.ipynb #c11
 @kernel
@@ -179,12 +176,12 @@ def _local_density(position: Vector, gradient: Vector, data: _Data) -> float:
     (sigma, slope, bend), (size, rest) = spread(position[first]), softplus(-position[first + 1])
     log_q, d_log_q, log_sd = -size / min(a, 1.0), rest / min(a, 1.0), 0.5 * math.log1p(sigma**2)
     q, p = math.exp(log_q), -math.expm1(log_q)
-    scale = np.full(len(data.rows.runs), math.exp(q * log_sd))
-    lower, upper, tape = forward(position, scale, data.chart, data.rows)
-    value, d_lower, d_upper, d_sigma, count = _mixed_likelihood(
-        lower, upper, data, z, sigma, log_q - math.log(p), gradient[first + 2 :]
+    scale = np.full(data.chart.starts.size - 1, math.exp(q * log_sd))
+    tape = forward(position, scale, data.chart, data.tiles)
+    value, pulls, d_sigma, count = _mixed_likelihood(
+        tape[1], data, z, sigma, log_q - math.log(p), gradient[first + 2 :]
     )
-    margins, d_scale = backward(position, scale, data.chart, data.rows, tape, d_lower, d_upper, gradient)
+    margins, d_scale = backward(position, scale, data.chart, data.tiles, tape, pulls, gradient)
     (prior, d_prior), stretch = sigma_density(sigma, data.prior), 0.0
     for j in range(scale.size):
         stretch += d_scale[j] * scale[j] * q

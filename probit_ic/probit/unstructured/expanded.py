@@ -25,7 +25,7 @@ from probit_ic.probit.gibbs import (
 )
 from ..margins import Margins
 from .correlation import MarginalUniform
-from .sequential import full_table
+from .sequential import all_cells
 from ...samplers.chains import Parameters
 
 # %% ../../../nbs/api/probit/unstructured/expanded.ipynb #c5
@@ -152,7 +152,7 @@ class PublishedUnstructured(GibbsSampler):
                 "The published sampler rescales each outcome's own baseline and coefficients, so it cannot be used "
                 "with share=. Use the default, sampler='auto'."
             )
-        rows = augment(margins, priors, *full_table(margins, group))
+        rows = augment(margins, priors, *all_cells(margins, group, group.max() + 1))
         design = rows.design.reshape(len(rows.design), size, -1)
         (p, q), (p_uniform, q_uniform) = priors["corr"]._powers(size), MarginalUniform()._powers(size)
         data = _Data(

@@ -6,6 +6,7 @@
 __all__ = ['Unstructured', 'FreeCorrelation']
 
 # %% ../../../nbs/api/probit/unstructured/structure.ipynb #c2
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import product
@@ -14,8 +15,8 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from ...numerics.kernel import Floats, Index, Mask, Matrix, Vector, kernel
-from ...numerics.normal import draw_truncated
+from ...numerics.kernel import Floats, Index, Mask, Matrix, Vector, add_scaled, kernel
+from ...numerics.normal import carry_all, draw_truncated, intervals
 from ...priors.resolve import Slot
 from ..margins import Margins
 from probit_ic.probit.structure import (
@@ -28,7 +29,7 @@ from probit_ic.probit.structure import (
 )
 from .correlation import LKJ, MarginalUniform
 from .expanded import PublishedUnstructured
-from .sequential import DefaultUnstructured, step_through
+from .sequential import DefaultUnstructured
 from ...samplers.chains import Parameters, Sampler
 
 # %% ../../../nbs/api/probit/unstructured/structure.ipynb #c5
@@ -62,14 +63,24 @@ def _nodes(dimensions: int) -> tuple[Matrix, Vector]:
 def _log_weights(
     lower: Matrix, upper: Matrix, exact: Mask, slopes: Matrix, lengths: Vector, nodes: Matrix
 ) -> Matrix:
-    out, z = np.empty((len(nodes), lower.shape[1])), np.empty((nodes.shape[1], lower.shape[1]))
+    subjects = lower.shape[1]
+    out, v, a, b = (
+        np.zeros((len(nodes), subjects)),
+        np.empty_like(lower),
+        np.empty(subjects),
+        np.empty(subjects),
+    )
     for k in range(len(nodes)):
-        for j in range(len(z)):
-            for i in range(z.shape[1]):
-                z[j, i] = nodes[k, j]
-        weight = step_through(lower, upper, exact, slopes, lengths, z, False)[0]
-        for i in range(weight.size):
-            out[k, i] = weight[i]
+        for j in range(lengths.size):
+            for i in range(subjects):
+                a[i], b[i], v[j, i] = lengths[j] * lower[j, i], lengths[j] * upper[j, i], 0.0
+                out[k, i] += math.log(lengths[j]) if exact[j, i] else 0.0
+            for m in range(j):
+                add_scaled(a, v[m], -slopes[j, m])
+                add_scaled(b, v[m], -slopes[j, m])
+            add_scaled(out[k], intervals(a, b, exact[j])[0], 1.0)
+            if j < lengths.size - 1:
+                add_scaled(v[j], carry_all(a, b, exact[j], np.full(subjects, nodes[k, j]))[0], 1.0)
     return out
 
 # %% ../../../nbs/api/probit/unstructured/structure.ipynb #c9
