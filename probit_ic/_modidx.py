@@ -2864,6 +2864,8 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '', 'doc_host': '', 'git_url
                                                                                      'probit_ic/samplers/bouncing.py'),
                                              'probit_ic.samplers.bouncing._proposals': ( 'api/samplers/bouncing.html#_proposals',
                                                                                          'probit_ic/samplers/bouncing.py'),
+                                             'probit_ic.samplers.bouncing._propose': ( 'api/samplers/bouncing.html#_propose',
+                                                                                       'probit_ic/samplers/bouncing.py'),
                                              'probit_ic.samplers.bouncing._travel': ( 'api/samplers/bouncing.html#_travel',
                                                                                       'probit_ic/samplers/bouncing.py'),
                                              'probit_ic.samplers.bouncing.fit_stand_in': ( 'api/samplers/bouncing.html#fit_stand_in',

@@ -4,7 +4,8 @@
     python studies/calibration.py frailty size
     python studies/calibration.py --planted      # with an error planted in the update; must fail
 
-The models are small, and their priors give plausible data. A full run writes studies/results/calibration.csv.
+The models are small, and their priors give plausible data. Independent rows come in two sizes, because
+the size decides their sampler. A full run writes studies/results/calibration.csv.
 """
 
 import argparse
@@ -19,6 +20,7 @@ import numpy as np
 import pandas as pd
 
 import probit_ic as pic
+from probit_ic.samplers.bouncing import Bouncing
 from probit_ic.samplers.hamiltonian import Hamiltonian
 
 BETA = {"beta": pic.Normal(0, 0.7)}
@@ -61,6 +63,7 @@ def models():
     }
     return {
         "independent": lambda: probit(late, entry="entry"),
+        "independent-large": lambda: probit(pic.simulate.independent(400, random_seed=0).data),
         "frailty": lambda: probit(clusters, pic.Frailty("cluster"), SIGMA),
         "loadings": lambda: probit(events, pic.Frailty("subject", loadings=True), SIGMA, outcome="event"),
         "unstructured": lambda: probit(events, pic.Unstructured("subject"), outcome="event"),
@@ -93,16 +96,16 @@ def models():
 
 
 def plant_error():
-    """Make the update return a point a third of the way to the mode: a slip that no R-hat would show."""
-    sound = Hamiltonian.sample
+    """Make each update return a point a third of the way to the mean: a slip that no R-hat would show."""
+    for sampler in (Hamiltonian, Bouncing):
 
-    def sample(self, state, rng, steps):
-        draws = sound(self, state, rng, steps)
-        dense = draws.values[:, : self.mode.size]
-        dense += (self.mode - dense) / 3
-        return draws
+        def sample(self, state, rng, steps, sound=sampler.sample):
+            draws = sound(self, state, rng, steps)
+            dense = draws.values[:, : self.mode.size] if isinstance(self, Hamiltonian) else draws.values
+            dense += (dense.mean(0) - dense) / 3
+            return draws
 
-    Hamiltonian.sample = sample
+        sampler.sample = sample
 
 
 def main():

@@ -14,7 +14,12 @@ COLUMNS = {
 }
 
 
-@pytest.mark.filterwarnings("error", "ignore::probit_ic.ConvergenceWarning", "ignore::probit_ic.DataWarning")
+@pytest.mark.filterwarnings(
+    "error",
+    r"ignore:\s*ArviZ is undergoing:FutureWarning",
+    "ignore::probit_ic.ConvergenceWarning",
+    "ignore::probit_ic.DataWarning",
+)
 @pytest.mark.parametrize("family", FAMILIES)
 def test_from_fit_to_file(family, tmp_path):
     fit = fitted(family)

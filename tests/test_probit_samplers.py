@@ -5,6 +5,7 @@ import pytest
 from agreement import assert_same_posterior
 
 import probit_ic as pic
+from probit_ic.samplers.bouncing import Bouncing
 
 QUIET = {"random_seed": 0, "cores": 1, "progressbar": False}
 PRIORS = {"beta": pic.Normal(0, 1), "intercept": pic.Normal(-1.5, 1), "eta": pic.Gamma(4, 4)}
@@ -56,6 +57,17 @@ def test_the_two_samplers_agree(case):
     names = [name for name in model._dims if name not in ("loading", "spearman", "kendall")]
     default, published = model.fit(2500, **QUIET), model.fit(15_000, sampler="published", **QUIET)
     assert_same_posterior(default, published, names)
+
+
+@pytest.mark.parametrize("rows", [300, 3000])
+def test_proposals_from_a_gaussian_agree_with_hamiltonian_chains(rows, monkeypatch):
+    simulation = pic.simulate.independent(rows, random_seed=0)
+    model = pic.ProbitModel(simulation.model.args[0], roughened(simulation))
+    sampler = model._sampler("auto")
+    assert isinstance(sampler, Bouncing)
+    proposed = model.fit(10_000, **QUIET)
+    monkeypatch.setattr(pic.ProbitModel, "_sampler", lambda self, name: sampler.pilot)
+    assert_same_posterior(proposed, model.fit(10_000, **QUIET))
 
 
 @no_convergence_warning

@@ -189,7 +189,8 @@ def _default(pilot: _Hamiltonian) -> Sampler:
     stand_in, misfit = fit_stand_in(
         points, *_survey(points, pilot.data), positive_coordinates(pilot.margins.starts)
     )
-    return _Bouncing(pilot, stand_in, 1 + (misfit > 0.15)) if misfit < 0.4 else pilot
+    repeats = np.ceil(max(misfit / 0.08, min(400 / pilot.data.tiles.rows, 4)))
+    return _Bouncing(pilot, stand_in, int(repeats)) if misfit < 0.32 else pilot
 
 # %% ../../nbs/api/probit/independent.ipynb #c10
 @kernel

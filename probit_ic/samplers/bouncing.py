@@ -25,6 +25,7 @@ class StandIn(NamedTuple):
     factor: Matrix  # its lower Cholesky factor
     inverse: Matrix  # of the factor
     walls: Index
+    excess: float  # of the true log density over its own, on average
 
 
 def fit_stand_in(points: Matrix, values: Vector, gradients: Matrix, walls: Index) -> tuple[StandIn, float]:
@@ -39,14 +40,16 @@ def fit_stand_in(points: Matrix, values: Vector, gradients: Matrix, walls: Index
     centre, factor = points.mean(0) + covariance @ gradients.mean(0), np.linalg.cholesky(covariance)
     inverse = np.ascontiguousarray(np.linalg.inv(factor))
     excess = values + 0.5 * np.sum(((points - centre) @ inverse.T) ** 2, axis=1)
-    return StandIn(centre, covariance, factor, inverse, walls), float(excess.var())
+    return StandIn(centre, covariance, factor, inverse, walls, float(excess.mean())), float(excess.var())
 
 # %% ../../nbs/api/samplers/bouncing.ipynb #c7
 _MOST_BOUNCES = 1000
 
 
 @kernel
-def _travel(offset: Vector, velocity: Vector, time: float, stand_in: StandIn) -> bool:
+def _travel(
+    offset: Vector, velocity: Vector, time: float, stand_in: StandIn, rng: np.random.Generator
+) -> bool:
     """Move both in place, and say whether the trajectory came to its end inside the walls."""
     centre, covariance = stand_in.centre, stand_in.covariance
     for _ in range(_MOST_BOUNCES):
@@ -67,12 +70,13 @@ def _travel(offset: Vector, velocity: Vector, time: float, stand_in: StandIn) ->
             for k in stand_in.walls:
                 inside &= centre[k] + offset[k] > 0
             return inside
-        add_scaled(velocity, covariance[wall], -2 * velocity[wall] / covariance[wall, wall])
+        speed = math.sqrt(2 * rng.exponential(1.0) * covariance[wall, wall])
+        add_scaled(velocity, covariance[wall], (speed - velocity[wall]) / covariance[wall, wall])
         time -= until
     return False
 
 # %% ../../nbs/api/samplers/bouncing.ipynb #c9
-_DURATION = 2.15
+_DURATION, _MOST_TRIES = 2.15, 12
 
 
 @kernel
@@ -87,6 +91,20 @@ def _depth(point: Vector, stand_in: StandIn, offset: Vector) -> float:
     return result
 
 
+@kernel
+def _propose(point: Vector, time: float, stand_in: StandIn, rng: np.random.Generator, work: Matrix) -> bool:
+    """Put the end of a trajectory from `point` in the first row of `work`, and say whether it got there."""
+    offset, velocity, noise = work[0], work[1], work[2]
+    for i in range(point.size):
+        offset[i], noise[i], speed = point[i] - stand_in.centre[i], rng.standard_normal(), 0.0
+        for j in range(i + 1):
+            speed += stand_in.factor[i, j] * noise[j]
+        velocity[i] = speed
+    arrived = _travel(offset, velocity, time, stand_in, rng)
+    add_scaled(offset, stand_in.centre, 1.0)
+    return arrived
+
+
 def _proposals(
     log_density: Callable[..., float],
     refresh: None,
@@ -99,37 +117,25 @@ def _proposals(
 ) -> tuple[Matrix, Matrix]:
     """Make `count` draws. Returns them, and the same statistics as a Hamiltonian chain's."""
     data, stand_in = borrowed(data), borrowed(stand_in)
-    values, table, work = np.empty((count, point.size)), np.zeros((count, 4)), np.empty((4, point.size))
-    offset, velocity, noise, trial, centre, none = (
-        work[0],
-        work[1],
-        work[2],
-        work[3],
-        stand_in.centre,
-        np.empty(0),
-    )
+    values, table, work = np.empty((count, point.size)), np.zeros((count, 4)), np.empty((3, point.size))
+    trial, spare, none = work[0], work[1], np.empty(0)
     level = log_density(point, none, data)
-    excess = level + _depth(point, stand_in, offset)
+    excess = level + _depth(point, stand_in, spare)
     for draw in range(count):
         for _ in range(repeats):
-            for i in range(point.size):
-                offset[i], noise[i], speed = point[i] - centre[i], rng.standard_normal(), 0.0
-                for j in range(i + 1):
-                    speed += stand_in.factor[i, j] * noise[j]
-                velocity[i] = speed
-            time = _DURATION * (0.9 + 0.2 * rng.random()) * (0.3 if rng.random() < 1 / 40 else 1.0)
-            if _travel(offset, velocity, time, stand_in):
-                for i in range(point.size):
-                    trial[i] = centre[i] + offset[i]
-                reached = log_density(trial, none, data)
-                above = reached + _depth(trial, stand_in, offset)
-                acceptance = math.exp(min(above - excess, 0.0)) if above > -math.inf else 0.0
-                table[draw, 1] += acceptance / repeats
-                if rng.random() < acceptance:
-                    level, excess = reached, above
-                    for i in range(point.size):
-                        point[i] = trial[i]
-        table[draw, 0], table[draw, 2] = level, repeats
+            bar = excess - rng.exponential(1.0)
+            for attempt in range(int(min(max(1 + 4 * (bar - stand_in.excess), 1), _MOST_TRIES))):
+                time = rng.random() if attempt else _DURATION * (0.9 + 0.2 * rng.random())
+                if _propose(point, time, stand_in, rng, work):
+                    reached = log_density(trial, none, data)
+                    above = reached + _depth(trial, stand_in, spare)
+                    table[draw, 1] += above > bar
+                    if above > bar:
+                        level, excess = reached, above
+                        for i in range(point.size):
+                            point[i] = trial[i]
+                table[draw, 2] += 1
+        table[draw, 0], table[draw, 1] = level, table[draw, 1] / table[draw, 2]
         for i in range(point.size):
             values[draw, i] = point[i]
     return values, table
