@@ -71,9 +71,8 @@ class Hamiltonian(Sampler):
 
     tune = 400
     thinning = 1  # multiplies the transitions for each draw, after warm-up
-    nudge = (
-        1e-4  # in standard deviations, the least move whose effect the log density's rounding leaves clear
-    )
+    caution = 1.0  # multiplies the step, after warm-up
+    nudge = 1e-4  # in standard deviations, the least move whose effect is clear of rounding
     log_density: Any  # `staticmethod(kernel)`: (position, gradient, data) -> log posterior
     refresh: Any = None  # `staticmethod(kernel)`: (position, data, rng) -> None
 
@@ -146,7 +145,8 @@ class Hamiltonian(Sampler):
     ) -> tuple[Matrix, Matrix, Matrix]:
         recorded = np.arange(self.mode.size) if adapt else self.recorded
         motion = state.motion._replace(repeats=state.motion.repeats * (1 if adapt else self.thinning))
-        arguments = (state.position, motion, state.pace, adapt, recorded, rng, steps)
+        pace = state.pace if adapt else state.pace * self.caution
+        arguments = (state.position, motion, pace, adapt, recorded, rng, steps)
         return transitions(self.log_density, self.refresh, self.data, *arguments)
 
     def explore(self, steps: int) -> Draws:
@@ -167,4 +167,4 @@ class Hamiltonian(Sampler):
 
     def sample(self, state: State, rng: np.random.Generator, steps: int) -> Draws:
         values, _, table = self._move(state, rng, steps, adapt=False)
-        return Draws(values, named_stats(table, state.pace[0]))
+        return Draws(values, named_stats(table, state.pace[0] * self.caution))

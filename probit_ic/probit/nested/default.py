@@ -133,6 +133,7 @@ class DefaultNested(ProbitSampler):
             margins, data, np.r_[guess, np.log(excess)], order.size + int(tree.edges[-1] - tree.edges[1])
         )
         self.levels, self.describe = levels, describe
+        self.thinning = 3 if codes[-1].max() < 4 else 1  # so few groups leave their covariance a long tail
         self.locate()
         self.settle()
 

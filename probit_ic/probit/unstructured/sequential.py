@@ -230,6 +230,8 @@ class DefaultUnstructured(ProbitSampler):
         super().__init__(
             margins, data, np.r_[guess, np.zeros(size * (size - 1) // 2)], (size - 1) * int(group.max() + 1)
         )
+        if size > 4:  # a large matrix is often nearly singular, where the density is stiff
+            self.tune, self.caution = 400, 0.6
         self.settle()
 
     def parameters(self, values: Matrix) -> Parameters:
