@@ -152,12 +152,15 @@ def compare(kind, rows, chains, draws):
     ours, table = monitored(simulation, model, fit._draws), []
     for name, seconds, parameters in runs:
         values = monitored(simulation, model, parameters)
-        ess = mixing(dict(enumerate(values.T)), chains)["ess_bulk"].min()
+        ess, tail = mixing(dict(enumerate(values.T)), chains)[["ess_bulk", "ess_tail"]].min()
         shift = np.max(abs(values.mean(0) - ours.mean(0)) / ours.std(0))
-        table.append({"sampler": name, "CPU s": seconds, "ESS": ess, "largest shift (sd)": shift})
+        table.append(
+            {"sampler": name, "CPU s": seconds, "ESS": ess, "tail": tail, "largest shift (sd)": shift}
+        )
     table = pd.DataFrame(table).groupby("sampler", sort=False).mean()
     table["ESS/s"] = table["ESS"] / table["CPU s"]
     table["our ratio"] = table["ESS/s"].iloc[0] / table["ESS/s"]
+    table["in the tail"] = (table["tail"] / table["CPU s"]).iloc[0] / (table["tail"] / table["CPU s"])
     print(f"\n{kind}, {rows} rows\n{table.round(2).to_string()}")
 
     chain = run.chains[0]

@@ -2,7 +2,7 @@
 
     python benchmarks/scale.py growth --rows 1000 10000 100000
     python benchmarks/scale.py million
-    python benchmarks/scale.py cores
+    python benchmarks/scale.py cores --rows 5000
     python benchmarks/scale.py predict
     python benchmarks/scale.py start
 
@@ -19,6 +19,7 @@ import time
 import warnings
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
+from itertools import product
 from multiprocessing import get_context
 from timeit import timeit
 
@@ -70,9 +71,8 @@ def measure_fit(kind, rows, options):
 
 def growth(arguments):
     options = {"chains": 2, "draws": 300}
-    cases = [(kind, rows) for kind in arguments.models for rows in arguments.rows]
     table = {}
-    for case in cases:
+    for case in product(arguments.models, arguments.rows):
         table[case] = apart(measure_fit, *case, options)
         print(*case, table[case], file=sys.stderr)
     return pd.DataFrame(table).T
@@ -83,10 +83,10 @@ def million(arguments):
 
 
 def cores(arguments):
-    """How many times as fast two chains are on two cores as on one, at the best of three turns."""
+    """How many times as fast two chains are on two cores as on one, at the best of seven turns."""
     table = {}
-    for kind in arguments.models:
-        model = DESIGNS[kind](5000).model()
+    for kind, rows in product(arguments.models, arguments.rows):
+        model = DESIGNS[kind](rows).model()
         sampler = model.fit(chains=2, **QUIET)._running[0]
         chains = new_chains(np.random.SeedSequence(0), 2, sampler.tune)
         tasks = {
@@ -94,9 +94,9 @@ def cores(arguments):
             "the whole fit": partial(model.fit, chains=2, **QUIET),
         }
         for name, task in tasks.items():
-            turns = [[timeit(partial(task, cores=count), number=1) for count in (1, 2)] for _ in range(3)]
+            turns = [[timeit(partial(task, cores=count), number=1) for count in (1, 2)] for _ in range(7)]
             one, two = np.min(turns, axis=0)
-            table[kind, name] = {"one core": one, "two": two, "ratio": one / two}
+            table[kind, rows, name] = {"one core": one, "two": two, "ratio": one / two}
     return pd.DataFrame(table).T
 
 

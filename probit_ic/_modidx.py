@@ -2417,6 +2417,7 @@ d = { 'settings': {'branch': 'main', 'doc_baseurl': '', 'doc_host': '', 'git_url
                                                                                                   'probit_ic/probit/structure.py')},
             'probit_ic.probit.tiles': { 'probit_ic.probit.tiles.Kinds': ('api/probit/tiles.html#kinds', 'probit_ic/probit/tiles.py'),
                                         'probit_ic.probit.tiles.Tiles': ('api/probit/tiles.html#tiles', 'probit_ic/probit/tiles.py'),
+                                        'probit_ic.probit.tiles._by_time': ('api/probit/tiles.html#_by_time', 'probit_ic/probit/tiles.py'),
                                         'probit_ic.probit.tiles._columns': ('api/probit/tiles.html#_columns', 'probit_ic/probit/tiles.py'),
                                         'probit_ic.probit.tiles._in_fours': ( 'api/probit/tiles.html#_in_fours',
                                                                               'probit_ic/probit/tiles.py'),

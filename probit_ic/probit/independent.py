@@ -145,7 +145,7 @@ class _Hamiltonian(ProbitSampler):
     def __init__(self, margins: Margins, priors: Mapping[str, Any]) -> None:
         chart, guess = new_chart(margins, priors)
         rows, weights = Merged(margins).weighted(np.ones(len(margins.design)))
-        tiles = tile(rows, margins.size, weights)
+        tiles = tile(rows, margins.size, weights, sort=False)
         one_end = (np.isinf(tiles.kinds.below) != np.isinf(tiles.kinds.above)) | (tiles.weights == 0)
         changes = np.flatnonzero(np.diff(one_end.reshape(-1, 16).all(1), prepend=False))
         super().__init__(margins, _Data(chart, tiles, np.r_[0, 16 * changes, one_end.size]), guess)

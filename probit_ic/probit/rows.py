@@ -21,9 +21,7 @@ class Rows(NamedTuple):
     x: Matrix  # centred covariates, a row for each term
     runs: Index  # for each outcome: its first row, the row after its last, and where its coefficients start
     starts: Index  # where each baseline starts in the natural vector, and where the last one ends
-    unbounded: (
-        Matrix  # for the lower and the upper ends: infinity, with its sign, where the end is open, else 0
-    )
+    unbounded: Matrix  # for the lower and the upper ends: a signed infinity where it is open, else 0
     spans: Index  # for each: its first end, the one after its last, their kind, and its three B-splines
     splines: Matrix  # their values, a row for each end
     owners: Any  # each end's row, or its number among the exact rows; unsigned, which spares a check

@@ -59,7 +59,7 @@ def pair_intervals(pair: Matrix, kinds: Kinds) -> tuple[Vector, Matrix]:
     return value, out[1:]
 
 # %% ../../nbs/api/probit/tiles.ipynb #c7
-_HEIGHT = 128
+_HEIGHT, _CACHED = 128, 6000  # rows in a band; and about as many as fit the cache unsorted
 
 
 class Tiles(NamedTuple):
@@ -67,6 +67,7 @@ class Tiles(NamedTuple):
 
     values: Vector  # by tile, column and row
     places: Index  # each tile's band and columns; of both, those of the bases come before those of the rises
+    order: Any  # the row at each place of the bands, unsigned; empty if they are not sorted
     starts: Index  # as in `Rows`
     kinds: Kinds
     weights: Vector  # 0 in the padding
@@ -99,19 +100,33 @@ def _columns(rows: Rows, size: int) -> Iterator[tuple[int, Vector, Vector]]:
         yield column, base, rise
 
 
-def tile(rows: Rows, size: int, weights: Vector | None = None) -> Tiles:
+def _by_time(rows: Rows, kept: Index) -> Index:
+    """An order of the `kept` rows in which those with the same columns come together."""
+    keys = np.full((3, rows.exact.size), -1)
+    for first, last, kind, column in rows.spans[rows.spans[:, 2] < 2, :4]:
+        keys[1 - kind, rows.owners[first:last]] = column
+    for first, last, coefficients in rows.runs:
+        keys[2, first:last] = coefficients
+    return np.lexsort(keys[:, kept])
+
+
+def tile(rows: Rows, size: int, weights: Vector | None = None, sort: bool | None = None) -> Tiles:
     """The tiles of these rows, for a natural vector of this `size`. A row of weight 0 is left out."""
     weights = np.ones(rows.exact.size) if weights is None else weights
     kept, parts = np.flatnonzero(weights), []
     kinds = new_kinds(rows.unbounded[0, kept], rows.unbounded[1, kept], rows.exact[kept], _HEIGHT)
     pair, counts = np.zeros((2, kinds.exact.size), np.float32), np.zeros(kinds.exact.size, np.float32)
     bands, counts[: kept.size] = pair.reshape(-1, _HEIGHT), weights[kept]
+    order = np.empty(0, np.uint32)
+    if kept.size > _CACHED if sort is None else sort:
+        order = np.r_[_by_time(rows, kept), kept.size : counts.size].astype(np.uint32)
+        kept = kept[order[: kept.size]]
     for column, base, rise in _columns(rows, size):
         pair[0, : kept.size], pair[1, : kept.size] = base[kept], rise[kept]
         used = np.flatnonzero(bands.any(1))
         parts.append((used, column + size * (2 * used >= len(bands)), bands[used]))
     values, places = _in_fours(*(np.concatenate(own) for own in zip(*parts, strict=True)))
-    return Tiles(values, places, rows.starts, kinds, counts, kept.size, bool(kinds.exact.any()))
+    return Tiles(values, places, order, rows.starts, kinds, counts, kept.size, bool(kinds.exact.any()))
 
 # %% ../../nbs/api/probit/tiles.ipynb #c9
 @kernel
@@ -132,7 +147,14 @@ def tiled_pair(natural: Vector, tiles: Tiles) -> Matrix:
         for i in range(height):
             j, m = own + i, own + i + height + height
             out[first + i] += a * values[j] + b * values[j + height] + c * values[m] + d * values[m + height]
-    return pair
+    if not tiles.order.size:
+        return pair
+    moved, order = np.empty_like(pair), tiles.order
+    for k in range(2):
+        to, source = moved[k], pair[k]
+        for i in range(order.size):
+            to[order[i]] = source[i]
+    return moved
 
 
 @summing
@@ -167,7 +189,13 @@ def tiled_gradient(pair: Matrix, pulls: Matrix, tiles: Tiles, size: int) -> tupl
     for i in range(rise.size * tiles.slopes):
         own, pull = weights[i] / rise[i], d_rise[i]
         d_rise[i] = own if exact[i] else pull
-    _multiply_back(tiles.values, tiles.places, pulls.ravel(), gradient)
+    order = tiles.order
+    moved = np.empty_like(pulls) if order.size else pulls
+    for k in range(2):
+        to, source = moved[k], pulls[k]
+        for i in range(order.size):
+            to[i] = source[order[i]]
+    _multiply_back(tiles.values, tiles.places, moved.ravel(), gradient)
     for b in range(tiles.starts.size - 1):
         for k in range(tiles.starts[b + 1] - 1, tiles.starts[b], -1):
             gradient[k - 1] += gradient[k]

@@ -33,9 +33,7 @@ def fit_stand_in(points: Matrix, values: Vector, gradients: Matrix, walls: Index
     root = np.linalg.cholesky(np.cov(points.T).reshape(points.shape[1], -1))
     slope = np.linalg.solve(root, (points - points.mean(0)).T) @ gradients @ root / (len(points) - 1)
     bends, directions = np.linalg.eigh(-(slope + slope.T) / 2)
-    wide = (
-        1.03 * root @ directions / np.sqrt(np.maximum(bends, 0.05))
-    )  # a flat direction must still turn back
+    wide = 1.03 * root @ directions / np.sqrt(np.maximum(bends, 0.05))  # even a flat direction turns back
     covariance = wide @ wide.T
     centre, factor = points.mean(0) + covariance @ gradients.mean(0), np.linalg.cholesky(covariance)
     inverse = np.ascontiguousarray(np.linalg.inv(factor))

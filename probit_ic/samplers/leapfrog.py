@@ -62,17 +62,9 @@ def _transitions(
     count: int,
 ) -> tuple[Matrix, Matrix, Matrix]:
     """Make `count` draws. Returns the recorded coordinates, the dense gradients and a table for `named_stats`."""
-    data, position, factor, moving = (
-        borrowed(data),
-        borrowed(position),
-        borrowed(motion).factor,
-        motion.moving,
-    )
-    values, slopes, stats = (
-        np.empty((count, recorded.size)),
-        np.empty((count, len(factor))),
-        np.zeros((count, 4)),
-    )
+    data, position, factor = borrowed((data, position, motion.factor))
+    values, slopes = np.empty((count, recorded.size)), np.empty((count, len(factor)))
+    stats, moving = np.zeros((count, 4)), motion.moving
     gradient, momentum = np.empty(moving), np.empty(moving)
     level, jitter = log_density(position, gradient, data), min(max(0.4 * motion.duration - 0.8, 0.1), 0.4)
     for draw in range(count):
@@ -147,10 +139,8 @@ def _compile(
 
 def run_loop(loop: Any, log_density: Any, refresh: Any, data: Any, *arguments: Any) -> Any:
     """Compile `loop` and run it on a model's kernels; `refresh` may be None."""
-    key, modules = (
-        (loop, refresh is None, _kind((data, *arguments))),
-        (log_density.__module__, type(data).__module__),
-    )
+    key = (loop, refresh is None, _kind((data, *arguments)))
+    modules = (log_density.__module__, type(data).__module__)
     with _COMPILING:
         if key not in _LOOPS:
             others = tuple(map(numba.typeof, arguments))

@@ -235,9 +235,8 @@ def _slice(
         counts[k], rows[k], sums[k] = counts[k] + 1, rows[k] + sizes[g], sums[k] + sizes[g] * residual[g]
     atoms, weights, log_rest, later = [0.0] * top, [0.0] * top, 0.0, float(labels.size)
     for k in range(top):
-        later -= counts[
-            k
-        ]  # what the stick keeps is beta (m + later, 1 + count), drawn in logs: m may be tiny
+        later -= counts[k]
+        # What the stick keeps is beta (m + later, 1 + count), drawn in logs because m may be tiny.
         kept = math.log(rng.gamma(own[1] + later + 1, 1.0)) - rng.exponential(1.0) / (own[1] + later)
         kept -= math.log(math.exp(kept) + rng.gamma(1 + counts[k], 1.0))
         weights[k] = -math.exp(log_rest) * math.expm1(kept)

@@ -164,11 +164,8 @@ def split_and_merge(
     for g in range(labels.size):
         k = int(labels[g])
         if number[k] < 0:
-            number[k], out[0, used], used = (
-                used,
-                atoms[k] if k < atoms.size else atom[k - atoms.size],
-                used + 1,
-            )
+            out[0, used] = atoms[k] if k < atoms.size else atom[k - atoms.size]
+            number[k], used = used, used + 1
         labels[g] = number[k]
         out[1, number[k]] += 1
     return out[0, :used], out[1, :used]

@@ -106,7 +106,7 @@ def _log_density(position: Vector, gradient: Vector, data: _Data) -> float:
 class DefaultLoadings(ProbitSampler):
     """Hamiltonian Monte Carlo on the margins, the loads and z."""
 
-    log_density, tune = staticmethod(_log_density), 800
+    log_density = staticmethod(_log_density)
 
     def __init__(
         self,
@@ -125,6 +125,7 @@ class DefaultLoadings(ProbitSampler):
         super().__init__(margins, data, np.r_[guess, own], (size - 1) * int(group.max() + 1))
         self.thinning = 2 if size == 2 else 1  # along the ridge, only the prior holds the chain
         self.settle()
+        self.tune = 800 if self.covariance.diagonal()[-size:].max() > 0.1**2 else 250
 
     def parameters(self, values: Matrix) -> Parameters:
         loads = np.sinh([_angles(own) for own in values[:, self.margins.size :]])

@@ -170,7 +170,6 @@ def _ordinal(sizes: Sizes, priors: Mapping[str, Any], order: Index) -> tuple[_Or
 class DefaultSize(ProbitSampler):
     """Hamiltonian Monte Carlo on both regressions and the standardised effects, and a Gibbs step for the sign."""
 
-    thinning = 4
     log_density, refresh = staticmethod(_log_density), staticmethod(_draw_sign)
 
     def __init__(
@@ -206,6 +205,7 @@ class DefaultSize(ProbitSampler):
             found.append((self._profile(self.mode)[0], sign, self.mode))
         _, self.held[0], self.mode = max(found)
         self.settle()
+        self.thinning = 4 if shared and self.covariance[-1, -1] > 0.3**2 else 1
 
     def _spreads(self, values: Matrix) -> tuple[Vector, Vector]:
         logit = values[:, self.at + 1] if self.data.shared else -np.inf

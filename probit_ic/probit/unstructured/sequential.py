@@ -49,14 +49,8 @@ def _step(tape: Matrix, kinds: Kinds, at: int, count: int, carrying: bool) -> No
     """From the bases, rises and z in `tape`, fill in its other rows, for `count` cells from `at`."""
     tape = borrowed(tape)
     below, above, exact, real = kinds.below[at:], kinds.above[at:], kinds.exact[at:], tape.dtype.type
-    base, rise, z, value, d_base, d_rise = (
-        tape[_BASE],
-        tape[_RISE],
-        tape[_Z],
-        tape[_VALUE],
-        tape[_D_BASE],
-        tape[_D_RISE],
-    )
+    base, rise, z = tape[_BASE], tape[_RISE], tape[_Z]
+    value, d_base, d_rise = tape[_VALUE], tape[_D_BASE], tape[_D_RISE]
     if not carrying:
         for i in range(count):
             value[i], d_base[i], d_rise[i] = row_interval(base[i], rise[i], below[i], above[i], exact[i])
@@ -134,11 +128,9 @@ def _step_back(
                 add_scaled(d_v, tapes[k, _D_BASE], real(-slopes[k, j]))
             for i in range(count):
                 pull = d_v[i] * stretch[i]
-                d_base[i], d_rise[i], d_v[i] = (
-                    d_base[i] + pull * by_base[i],
-                    d_rise[i] + pull * by_rise[i],
-                    pull * by_z[i],
-                )
+                d_base[i] += pull * by_base[i]
+                d_rise[i] += pull * by_rise[i]
+                d_v[i] = pull * by_z[i]
         for m in range(j):
             d_slopes[j, m] -= dot(d_base, tapes[m, _V])
         add_scaled(pulls[0, at : at + count], d_base, real(lengths[j]))
@@ -185,9 +177,8 @@ def box_likelihood(
         own = slice(j * width, (j + 1) * width)
         seen = np.count_nonzero(kinds.exact[own]) if tiles.slopes else 0
         value += seen * math.log(lengths[j])
-        d_lengths[j] = (dot(pulls[0, own], pair[0, own]) + dot(pulls[1, own], pair[1, own]) + seen) / lengths[
-            j
-        ]
+        stretch = dot(pulls[0, own], pair[0, own]) + dot(pulls[1, own], pair[1, own])
+        d_lengths[j] = (stretch + seen) / lengths[j]
     return value, pulls, d_slopes, d_lengths
 
 # %% ../../../nbs/api/probit/unstructured/sequential.ipynb #c14
@@ -221,9 +212,7 @@ class DefaultUnstructured(ProbitSampler):
         margins: Margins,
         priors: Mapping[str, Any],
         group: Index,
-        describe: Callable[
-            [Parameters, Floats], Parameters
-        ],  # from the margins and matrices to all parameters
+        describe: Callable[[Parameters, Floats], Parameters],  # from the margins and matrices to all
     ) -> None:
         (chart, guess), size, self.describe = new_chart(margins, priors), margins.design.n_outcomes, describe
         data = _Data(chart, full_table(margins, group), priors["corr"]._powers(size), np.ones(size))

@@ -64,12 +64,8 @@ def _log_weights(
     lower: Matrix, upper: Matrix, exact: Mask, slopes: Matrix, lengths: Vector, nodes: Matrix
 ) -> Matrix:
     subjects = lower.shape[1]
-    out, v, a, b = (
-        np.zeros((len(nodes), subjects)),
-        np.empty_like(lower),
-        np.empty(subjects),
-        np.empty(subjects),
-    )
+    out, v = np.zeros((len(nodes), subjects)), np.empty_like(lower)
+    a, b = np.empty(subjects), np.empty(subjects)
     for k in range(len(nodes)):
         for j in range(lengths.size):
             for i in range(subjects):
