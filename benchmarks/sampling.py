@@ -6,7 +6,8 @@
 The figure is the smallest bulk ESS over the coefficients, any sigma or correlations, and each survival
 curve at three times. Warm-up counts and compilation does not. Our time includes the search for the mode, which
 the peers are given. No sampler is charged for diagnostics, but for the second line, which is our whole `fit()`.
-Our runs are short, so the first line is the mean of four, two before the peers' and two after.
+Our runs are short, and a shared host changes its pace. So ours are repeated before and after each peer's, for
+a second or once, and the first line is their mean. `in the tail` is our ratio by tail ESS.
 """
 
 import argparse
@@ -17,7 +18,7 @@ import subprocess
 import tempfile
 import time
 import warnings
-from itertools import product
+from itertools import count, product
 from pathlib import Path
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -45,10 +46,10 @@ DESIGNS = {
 
 def monitored(simulation, model, parameters):
     """The quantities whose effective size is measured, by draw."""
-    curve, count = simulation.survival, len(parameters["beta"])
+    curve, size = simulation.survival, len(parameters["beta"])
     survival = model._survival(parameters, model._design.new_rows(curve), curve[["time"]].to_numpy())
     parts = [survival, *(parameters[name] for name in ("beta", "sigma", "rho") if name in parameters)]
-    return np.hstack([part.reshape(count, -1) for part in parts])
+    return np.hstack([part.reshape(size, -1) for part in parts])
 
 
 def as_problem(kind, model, sampler, leaning):
@@ -101,7 +102,7 @@ def as_problem(kind, model, sampler, leaning):
 
 
 def peer_runs(kind, model, chains, draws):
-    """Each peer's name, CPU seconds and parameters."""
+    """Each peer's name, CPU seconds and parameters, as soon as they are known."""
     sampler, size = model._sampler("auto"), model._margins.size
     sampler = getattr(sampler, "pilot", sampler)
     for peer, leaning in product(("nutpie", "numpyro"), (False, True)):
@@ -136,19 +137,23 @@ def compare(kind, rows, chains, draws):
     simulation = DESIGNS[kind](rows)
     model = simulation.model()
     model.fit(10, chains=1, progressbar=False)  # loads or compiles the kernels
-    runs = [("probit_ic", *timed_chains(model, "auto", chains, draws, seed)[:2]) for seed in (1, 2)]
+    runs, seeds = [], count(1)
+
+    def our_turn():
+        until = time.process_time() + 1
+        while time.process_time() < until:
+            runs.append(("probit_ic", *timed_chains(model, "auto", chains, draws, next(seeds))[:2]))
+
+    our_turn()
     began = time.process_time()
     fit = model.fit(draws, chains=chains, random_seed=0, cores=1, progressbar=False)
-    runs += [
-        ("with its checks", time.process_time() - began, fit._draws),
-        *peer_runs(kind, model, chains, draws),
-    ]
+    runs.append(("with its checks", time.process_time() - began, fit._draws))
+    for run in peer_runs(kind, model, chains, draws):
+        runs.append(run)
+        our_turn()
     if rows <= 1000:  # beyond that it does not converge in any reasonable time
         model.fit(10, 10, sampler="published", progressbar=False)
         runs.append(("published sampler", *timed_chains(model, "published", chains, 20 * draws)[:2]))
-    for seed in (3, 4):
-        seconds, parameters, sampler, run = timed_chains(model, "auto", chains, draws, seed)
-        runs.append(("probit_ic", seconds, parameters))
     ours, table = monitored(simulation, model, fit._draws), []
     for name, seconds, parameters in runs:
         values = monitored(simulation, model, parameters)
@@ -163,7 +168,7 @@ def compare(kind, rows, chains, draws):
     table["in the tail"] = (table["tail"] / table["CPU s"]).iloc[0] / (table["tail"] / table["CPU s"])
     print(f"\n{kind}, {rows} rows\n{table.round(2).to_string()}")
 
-    chain = run.chains[0]
+    sampler, (chain, *_) = fit._running
     began = time.process_time()
     passes = sampler.sample(chain.state, chain.rng, 300).stats["n_steps"].sum()
     each, cost = (

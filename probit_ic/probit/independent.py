@@ -170,7 +170,7 @@ class _Bouncing(Bouncing):
 
     def __init__(self, pilot: _Hamiltonian, stand_in: StandIn, repeats: int) -> None:
         super().__init__(pilot.data, stand_in, repeats)
-        self.pilot = pilot
+        self.pilot, self.stride = pilot, 20 + 10**7 // (repeats * (pilot.data.tiles.rows + 500))
 
     def start(self, rng: np.random.Generator, tune: int) -> Vector:
         chart = self.data.chart

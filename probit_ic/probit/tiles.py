@@ -81,7 +81,9 @@ def _in_fours(bands: Index, columns: Index, values: Matrix) -> tuple[Vector, Ind
     gaps = -counts % 4
     slots = np.arange(bands.size) + np.repeat(np.cumsum(gaps) - gaps, counts)
     band = np.repeat(np.arange(counts.size), (counts + gaps) // 4)
-    packed, column = np.zeros((4 * band.size, _HEIGHT), np.float32), np.zeros(4 * band.size, int)
+    room, column = np.zeros(4 * band.size * _HEIGHT + 16, np.float32), np.zeros(4 * band.size, int)
+    start = -room.ctypes.data % 64 // 4  # so that no vector straddles two lines of the cache
+    packed = room[start : start - 16].reshape(-1, _HEIGHT)
     packed[slots], column[slots] = values[order], columns[order]
     return packed.ravel(), np.column_stack([band, column.reshape(-1, 4)])
 

@@ -38,6 +38,7 @@ class Sampler(ABC):
     """A Markov chain transition. It must pickle, to run in another process."""
 
     tune: int = 1000  # warm-up steps, unless the user asks for another number
+    stride: int = 20  # steps that are sure to be quick: the first round of `run_chains`
 
     @abstractmethod
     def start(self, rng: np.random.Generator, tune: int) -> Any:
@@ -123,7 +124,7 @@ def run_chains(
 ) -> Run:
     """Advance all chains. An interrupt ends the run early, with the draws made so far."""
     rounds: list[list[tuple[Chain, Draws | None]]] = [[(chain, None) for chain in chains]]
-    left, steps, seconds = chains[0].tune + draws, 20, 0.5 if executor is None else 5.0
+    left, steps, seconds = chains[0].tune + draws, sampler.stride, 0.5 if executor is None else 5.0
     try:
         with workers(cores, executor) as pool, progress(left, "Sampling", progressbar) as bar:
             while steps := min(steps, left):
