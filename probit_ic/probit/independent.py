@@ -168,13 +168,13 @@ def _survey(points: Matrix, data: _Data) -> tuple[Vector, Matrix]:
 class _Bouncing(Bouncing):
     log_density = staticmethod(_natural_density)
 
-    def __init__(self, pilot: _Hamiltonian, stand_in: StandIn, repeats: int) -> None:
+    def __init__(self, pilot: _Hamiltonian, points: Matrix, stand_in: StandIn, repeats: int) -> None:
         super().__init__(pilot.data, stand_in, repeats)
-        self.pilot, self.stride = pilot, 20 + 10**7 // (repeats * (pilot.data.tiles.rows + 500))
+        self.pilot, self.points = pilot, points
+        self.stride = 20 + 10**7 // (repeats * (pilot.data.tiles.rows + 500))
 
     def start(self, rng: np.random.Generator, tune: int) -> Vector:
-        chart = self.data.chart
-        return to_natural(self.pilot.start(rng, 0).position, np.ones(chart.starts.size - 1), chart)
+        return rng.choice(self.points)
 
     def parameters(self, values: Matrix) -> Parameters:
         return self.pilot.margins.parameters(values)
@@ -190,7 +190,8 @@ def _default(pilot: _Hamiltonian) -> Sampler:
         points, *_survey(points, pilot.data), positive_coordinates(pilot.margins.starts)
     )
     repeats = np.ceil(max(misfit / 0.08, min(400 / pilot.data.tiles.rows, 4)))
-    return _Bouncing(pilot, stand_in, int(repeats)) if misfit < 0.32 else pilot
+    dispersed = pilot.natural(1.5 * draws.values - 0.5 * draws.values.mean(0))  # for R-hat's sake
+    return _Bouncing(pilot, dispersed, stand_in, int(repeats)) if misfit < 0.32 else pilot
 
 # %% ../../nbs/api/probit/independent.ipynb #c10
 @kernel

@@ -142,7 +142,7 @@ def _proposals(
 class Bouncing(Sampler):
     """Metropolis steps with trajectories on a stand-in. A subclass says where a chain starts."""
 
-    tune = 100
+    tune = 50
     log_density: Any  # as for `Hamiltonian`; it is given an empty gradient, and need not fill it
 
     def __init__(self, data: Any, stand_in: StandIn, repeats: int = 1) -> None:
