@@ -2,11 +2,12 @@
 
     python benchmarks/scale.py growth --rows 1000 10000 100000
     python benchmarks/scale.py million
-    python benchmarks/scale.py cores --rows 5000
-    python benchmarks/scale.py predict
+    python benchmarks/scale.py cores --models independent frailty unstructured --rows 500 5000 50000
+    python benchmarks/scale.py answers --rows 10000 100000
     python benchmarks/scale.py start
 
-Each measurement runs in a process of its own, so that its peak memory is its own.
+Each measurement runs in a process of its own, so that its peak memory is its own. A short fit is repeated
+with new seeds for five seconds, and the figures are the means.
 """
 
 import argparse
@@ -21,6 +22,7 @@ from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from itertools import product
 from multiprocessing import get_context
+from operator import methodcaller
 from timeit import timeit
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -42,6 +44,7 @@ DESIGNS = {
     "size": lambda rows: pic.simulate.informative_size(round(rows / 2.3), random_seed=0),
 }
 QUIET = {"random_seed": 0, "progressbar": False}
+warnings.simplefilter("ignore", pic.ConvergenceWarning)
 
 
 def peak_megabytes():
@@ -54,13 +57,16 @@ def apart(function, *arguments):
 
 
 def measure_fit(kind, rows, options):
-    warnings.simplefilter("ignore", pic.ConvergenceWarning)
     DESIGNS[kind](200).model().fit(10, 10, **QUIET)  # loads the kernels and libraries
     before, simulation = peak_megabytes(), DESIGNS[kind](rows)
-    clock, cpu = time.perf_counter(), time.process_time()
-    fit = simulation.model().fit(**options, **QUIET)
-    clock, cpu, ess = time.perf_counter() - clock, time.process_time() - cpu, fit.summary()["ess_bulk"].min()
-    memory = {"peak MB": peak_megabytes(), "of it for the data, MB": peak_megabytes() - before}
+    model, runs = simulation.model, []
+    while sum(run[0] for run in runs) < 5:
+        clock, cpu = time.perf_counter(), time.process_time()
+        ess = model().fit(**options, random_seed=len(runs), progressbar=False).summary()["ess_bulk"].min()
+        runs.append((time.perf_counter() - clock, time.process_time() - cpu, ess))
+        if len(runs) == 1:
+            memory = {"peak MB": peak_megabytes(), "of it for the data, MB": peak_megabytes() - before}
+    clock, cpu, ess = np.mean(runs, axis=0).tolist()
     return {
         "seconds": clock,
         "ESS": ess,
@@ -100,15 +106,39 @@ def cores(arguments):
     return pd.DataFrame(table).T
 
 
-def measure_prediction(rows):
-    fit, new = DESIGNS["frailty"](500).model().fit(**QUIET), DESIGNS["independent"](rows).data
-    began = time.perf_counter()
-    fit.predict_survival(new, [0.3, 0.6])
-    return {"seconds": time.perf_counter() - began, "peak MB": peak_megabytes()}
+def saved_fit(kind, rows, path):
+    DESIGNS[kind](rows).model().fit(**QUIET).save(path)
 
 
-def predict(arguments):
-    return pd.DataFrame({rows: apart(measure_prediction, rows) for rows in arguments.rows}).T
+def measure_answer(path, question):
+    fit = pic.load(path)
+    before, began = peak_megabytes(), time.perf_counter()
+    question(fit)
+    return {"seconds": time.perf_counter() - began, "peak MB": peak_megabytes(), "before": before}
+
+
+def new_rows(rows, fit):
+    return fit.predict_survival(DESIGNS["independent"](rows).data, [0.3, 0.6])
+
+
+def answers(arguments):
+    """The methods that need a number for every draw and every row or group, with their default draws."""
+    table = {}
+    for rows in arguments.rows:
+        questions = {
+            "independent": {"loo": methodcaller("loo"), "impute": methodcaller("impute")},
+            "frailty": {
+                "as many new rows": partial(new_rows, rows),
+                "group_effects": methodcaller("group_effects"),
+            },
+        }
+        for kind, own in questions.items():
+            with tempfile.TemporaryDirectory() as folder:
+                apart(saved_fit, kind, rows, path := os.path.join(folder, "fit.nc"))
+                for name, question in own.items():
+                    table[kind, name, rows] = apart(measure_answer, path, question)
+                    print(kind, name, rows, table[kind, name, rows], file=sys.stderr)
+    return pd.DataFrame(table).T.sort_index()
 
 
 def start(arguments):
@@ -126,7 +156,7 @@ def start(arguments):
 
 
 if __name__ == "__main__":
-    measures = {function.__name__: function for function in (growth, million, cores, predict, start)}
+    measures = {function.__name__: function for function in (growth, million, cores, answers, start)}
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )

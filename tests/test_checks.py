@@ -47,6 +47,15 @@ def test_waic_is_its_formula_and_near_loo():
     assert fit.waic().elpd == pytest.approx(fit.loo().elpd, abs=0.5)
 
 
+def test_scores_through_a_file_and_in_blocks_are_those_of_the_whole_table(monkeypatch):
+    monkeypatch.setattr("probit_ic.results.spool._IN_MEMORY", 1000)
+    fit = pic.simulate.independent(2400, random_seed=0).model().fit(250, random_seed=0, progressbar=False)
+    scores = fit.model._pointwise(fit._draws)
+    for group, own in [(None, scores), (np.arange(2400) % 1200, scores[:, :1200] + scores[:, 1200:])]:
+        wanted = np.log(np.exp(own).mean(0)) - own.var(0, ddof=1)
+        np.testing.assert_allclose(fit.waic(group).pointwise["elpd"], wanted)
+
+
 def test_loo_prefers_the_true_dependence():
     correlation = [[1, 0.7, -0.5], [0.7, 1, -0.3], [-0.5, -0.3, 1]]
     truth = pic.simulate.multivariate(150, correlation=correlation, random_seed=0).model

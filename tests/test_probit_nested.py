@@ -143,7 +143,9 @@ def test_one_positive_level_is_a_frailty(fit):
     draw |= {"tau": np.full((count, 1), 0.64), "sigma": np.full(count, 0.8)}
     first, rng = {name: values[:1] for name, values in draw.items()}, np.random.default_rng(0)
     np.testing.assert_allclose(nested._pointwise(first), frailty._pointwise(first), atol=0.03)
-    effects = [model._group_effects(draw, rng)["group"] for model in (nested, frailty)]
+    effects = [
+        np.vstack([part["group"] for part in model._group_effects(draw, rng)]) for model in (nested, frailty)
+    ]
     ranks = [model._draw_ranks(draw, rng, True) for model in (nested, frailty)]
     for one, other in (effects, ranks):
         assert (abs(one.mean(0) - other.mean(0)) < 4.5 * other.std(0) * (2 / count) ** 0.5).all()
@@ -163,8 +165,9 @@ def test_a_negative_level_has_no_effects():
     fit = simulation.model(baseline=pic.Spline(2)).fit(**QUIET)
     with pytest.warns(UserWarning, match="'patient' is probably negative"):
         assert set(fit.group_effects(draws=20)["column"]) == {"group"}
+    negative = fit._sample(5) | {"tau": np.full((5, 2), -0.01)}
     with pytest.raises(NotImplementedError, match="no group effects"):
-        fit.model._group_effects(fit._sample(5) | {"tau": np.full((5, 2), -0.01)}, np.random.default_rng(0))
+        next(fit.model._group_effects(negative, np.random.default_rng(0)))
 
 
 @pytest.mark.parametrize("priors", [None, "published"])

@@ -15,6 +15,7 @@ from scipy import optimize, special
 
 import probit_ic as pic
 from probit_ic.numerics.optimise import differences
+from probit_ic.results.result import take
 from probit_ic.transformation.newton import maximum, rises
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -106,6 +107,19 @@ def test_likelihood_with_visits(simulation, share):
     G = {1: lambda x: ((1 + x) ** 1.5 - 1) / 1.5, 2: lambda x: np.log1p(2 * x) / 2}
     assert fit.loglik == pytest.approx(plain_loglik(fit, G, "subject", "event"), abs=2e-3)
     assert fit.model._pointwise(fit._point).sum() == pytest.approx(fit.loglik, abs=1e-5)
+
+
+def test_predictions_for_known_subjects_use_their_slopes_and_average_to_the_marginal_curve():
+    data = clusters(80, 10, exact=0.3, sigma=0.7, slope=1.0)
+    fit = pic.TransformationModel(FORMULA, data, subject="group", random="1 + x1").fit()
+    fit._draws, fit._point, time = take(fit._point, np.zeros(200, int)), None, data["left"].median()
+    levels = []
+    for x1 in (-1, 1):
+        rows = {"group": np.arange(80), "x1": x1, "x2": 0}
+        own = fit.predict_survival(rows, time, conditional=True)["mean"]
+        assert abs(own.mean() - fit.predict_survival(rows, time)["mean"][0]) < 0.03
+        levels.append(own)
+    assert levels[0].corr(levels[1], "spearman") < 0.5  # with intercepts alone the order would be the same
 
 
 def test_random_slopes():

@@ -6,12 +6,13 @@
 __all__ = ['unit_codes', 'per_row', 'merged_units', 'Accuracy', 'efficiency', 'accuracy']
 
 # %% ../../nbs/api/checks/elpd.ipynb #c2
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
+from scipy import sparse, special
 
 from .importance import smooth, trusted_k
 from ..data.labels import Labels
@@ -19,7 +20,9 @@ from ..data.limits import check_limit
 from ..display import Described, Section
 from ..errors import ConvergenceWarning, DataError, warn
 from ..numerics.kernel import Index, Matrix
-from ..results.result import count_of
+from ..results.result import batches, count_of, take
+from ..results.spool import spooled
+from ..samplers.chains import Parameters
 
 # %% ../../nbs/api/checks/elpd.ipynb #c5
 def unit_codes(model: Any) -> Index:
@@ -65,23 +68,14 @@ def merged_units(model: Any, groups: Labels) -> Index:
     return within
 
 
-def _scores(fit: Any, group: Any, draws: int | None) -> tuple[Matrix, pd.Index]:
-    """The log likelihood by unit and draw, and the units' labels."""
-    if fit._point is not None:
-        raise TypeError(
-            "LOO and WAIC need a posterior, from model.fit(). A likelihood fit has .aic and .bic."
-        )
-    model, sample, unit = fit.model, fit._sample(draws), fit.model._units()
-    groups = None if group is None else Labels(per_row(model, group, "group"))
-    within = None if groups is None else merged_units(model, groups)
-    labels = model._design.index.rename("row") if unit is None else model._design.groups[unit].levels
-    check_limit("draw_bytes", 8.0 * count_of(sample) * len(labels))
-    scores = model._pointwise(sample).T
-    if groups is None or within is None:
-        return scores, labels
-    merged = np.zeros((len(groups), scores.shape[1]))
-    np.add.at(merged, within, scores)
-    return merged, groups.levels
+def _scores(model: Any, sample: Parameters, within: Index | None) -> Iterator[dict[str, Matrix]]:
+    """The log likelihood by draw and unit, or by the group that each unit is `within`; in batches of draws."""
+    members = (
+        None if within is None else sparse.csr_array((np.ones(within.size), (within, np.r_[: within.size])))
+    )
+    for part in batches(count_of(sample), len(model._design)):
+        scores = model._pointwise(take(sample, part))
+        yield {"scores": scores if members is None else (members @ scores.T).T}
 
 # %% ../../nbs/api/checks/elpd.ipynb #c7
 @dataclass(frozen=True, repr=False, eq=False)
@@ -141,18 +135,33 @@ def efficiency(fit: Any, draws: int) -> float:
     return 1.0 if size.empty else float(np.clip(size.median() / draws, 0.05, 1))
 
 
+def _estimates(scores: Matrix, method: str, worth: float) -> pd.DataFrame:
+    """`Accuracy.pointwise` for a block of units, from their scores by unit and draw."""
+    count = scores.shape[1]
+    log_weights, k = map(np.array, zip(*(smooth(-score, worth) for score in scores), strict=True))
+    fitted = special.logsumexp(scores, axis=1) - np.log(count)
+    p = fitted - special.logsumexp(scores + log_weights, axis=1) if method == "loo" else scores.var(1, ddof=1)
+    reliable = (k <= trusted_k(count)) & ((method == "loo") | (p <= 0.4))
+    return pd.DataFrame({"elpd": fitted - p, "p": p, "pareto_k": k, "reliable": reliable})
+
+
 def accuracy(fit: Any, method: str, group: Any, draws: int | None, name: str = "") -> Accuracy:
     """The work of `fit.loo` and `fit.waic`. A warning starts with `name`."""
-    scores, labels = _scores(fit, group, draws)
-    count, rows = scores.shape[1], []
-    if count < 100:
+    if fit._point is not None:
+        raise TypeError(
+            "LOO and WAIC need a posterior, from model.fit(). A likelihood fit has .aic and .bic."
+        )
+    model, sample, unit, within = fit.model, fit._sample(draws), fit.model._units(), None
+    labels = model._design.index.rename("row") if unit is None else model._design.groups[unit].levels
+    if group is not None:
+        groups = Labels(per_row(model, group, "group"))
+        labels, within = groups.levels, merged_units(model, groups)
+    if (count := count_of(sample)) < 100:
         raise ValueError(f"{method} needs at least 100 draws, and has {count}. Use more, or fit.extend().")
-    worth = efficiency(fit, count)
-    for score in scores:
-        fitted, (log_weights, k) = special.logsumexp(score) - np.log(count), smooth(-score, worth)
-        p = fitted - special.logsumexp(score + log_weights) if method == "loo" else score.var(ddof=1)
-        rows.append((fitted - p, p, k, k <= trusted_k(count) and (method == "loo" or p <= 0.4)))
-    result = Accuracy(method, pd.DataFrame(rows, labels, ["elpd", "p", "pareto_k", "reliable"]))
+    check_limit("draw_bytes", 8.0 * count * len(labels))
+    with spooled(_scores(model, sample, within), count) as spools:
+        blocks = [_estimates(scores.T, method, efficiency(fit, count)) for scores in spools["scores"]]
+    result = Accuracy(method, pd.concat(blocks).set_axis(labels))
     if doubt := result._doubt():
         warn(name + doubt, ConvergenceWarning)
     return result

@@ -6,7 +6,7 @@
 __all__ = ['groups_of', 'MarginalModel']
 
 # %% ../../nbs/api/discrete/family.ipynb #c2
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -70,7 +70,7 @@ class _Answers(SurvivalModel):
             )
         return self._joint.joint_survival(parameters, rows, times)
 
-    def _group_effects(self, parameters: Parameters, rng: np.random.Generator) -> dict[str, Matrix]:
+    def _group_effects(self, parameters: Parameters, rng: np.random.Generator) -> Iterator[dict[str, Floats]]:
         raise self._lacks("group effects", "They come with pic.ProbitModel and dependence=pic.Frailty(...).")
 
 # %% ../../nbs/api/discrete/family.ipynb #c7

@@ -6,7 +6,7 @@
 __all__ = ['shared_parts', 'blocks', 'endpoints', 'SurvivalModel']
 
 # %% ../../nbs/api/models/survival.ipynb #c2
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -110,8 +110,11 @@ class SurvivalModel(Model):
             )
         }
 
-    def _group_effects(self, parameters: Parameters, rng: np.random.Generator) -> dict[str, Matrix]:
-        """For each grouping column, its groups' effects by draw, given the data."""
+    def _group_effects(self, parameters: Parameters, rng: np.random.Generator) -> Iterator[dict[str, Floats]]:
+        """For each grouping column, its effects given the data, by draw and group; a batch of draws at a time.
+
+        If `_group_survival` needs more of a group than its effect, that follows it along a third axis.
+        """
         raise self._lacks("group effects", "They come with dependence=pic.Frailty(...).")
 
     def _group_survival(

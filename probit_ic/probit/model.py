@@ -6,7 +6,7 @@
 __all__ = ['ProbitModel']
 
 # %% ../../nbs/api/probit/model.ipynb #c2
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -50,24 +50,17 @@ class _Answers(SurvivalModel):
         return 1 - self._errors.survival(parameters, errors, self._design.outcome_codes)[:, :, 0]
 
     def _pointwise(self, parameters: Parameters) -> Matrix:
-        design, unit, parts = self._design, self._errors.unit, []
-        for draws in batches(count_of(parameters), len(design)):
-            some = take(parameters, draws)
-            parts.append(self._errors.log_likelihood(some))
-            if (exact := design.left == design.right).any():
-                units = np.arange(len(design)) if unit is None else design.groups[unit].codes
-                np.add.at(parts[-1].T, units[exact], self._margins.log_slopes(some).T[exact])
-        return np.concatenate(parts)
+        design, unit, values = self._design, self._errors.unit, self._errors.log_likelihood(parameters)
+        if (exact := design.left == design.right).any():
+            units = np.arange(len(design)) if unit is None else design.groups[unit].codes
+            np.add.at(values.T, units[exact], self._margins.log_slopes(parameters).T[exact])
+        return values
 
-    def _group_effects(self, parameters: Parameters, rng: np.random.Generator) -> dict[str, Matrix]:
-        parts, absent = (
-            batches(count_of(parameters), len(self._design)),
-            self._errors.without_effects(parameters),
-        )
-        drawn = [self._errors.draw_effects(take(parameters, draws), rng) for draws in parts]
-        return {
-            name: np.concatenate([part[name] for part in drawn]) for name in drawn[0] if name not in absent
-        }
+    def _group_effects(self, parameters: Parameters, rng: np.random.Generator) -> Iterator[dict[str, Floats]]:
+        absent = self._errors.without_effects(parameters)
+        for draws in batches(count_of(parameters), len(self._design)):
+            drawn = self._errors.draw_effects(take(parameters, draws), rng)
+            yield {name: effects for name, effects in drawn.items() if name not in absent}
 
     def _group_survival(
         self, parameters: Parameters, effects: dict[str, Matrix], rows: NewRows, times: Matrix

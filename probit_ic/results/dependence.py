@@ -18,6 +18,7 @@ from ..errors import DataError
 from ..numerics.kernel import Floats, Matrix
 from .predict import Predictions
 from .result import count_of
+from .spool import spooled
 from .tidy import as_time_grid, outside, some_rows, tidy
 
 # %% ../../nbs/api/results/dependence.ipynb #c5
@@ -31,11 +32,15 @@ class _Measures(Predictions):
 
     def group_effects(self, *, level: float = 0.95, draws: int | None = 1000) -> pd.DataFrame:
         """A line for each `group` of each grouping `column`: its `size` and its effect, with an interval."""
-        model, tables = self._survival_model, []
-        for name, effects in model._group_effects(self._sample(draws), np.random.default_rng(0)).items():
-            groups = model._design.groups[name]
-            keys = {"column": name, "group": groups.levels, "size": np.bincount(groups.codes)}
-            tables.append(pd.DataFrame({**keys, **self._summarise(effects, level), "mean": effects.mean(0)}))
+        model, sample, tables = self._survival_model, self._sample(draws), []
+        with spooled(model._group_effects(sample, np.random.default_rng(0)), count_of(sample)) as effects:
+            for name, spool in effects.items():
+                groups, blocks = (
+                    model._design.groups[name],
+                    (np.atleast_3d(block)[:, :, 0] for block in spool),
+                )
+                keys = {"column": name, "group": groups.levels, "size": np.bincount(groups.codes)}
+                tables.append(pd.DataFrame(keys | self._summarise_draws(blocks, level)))
         return pd.concat(tables, ignore_index=True)
 
 # %% ../../nbs/api/results/dependence.ipynb #c8

@@ -17,6 +17,7 @@ from ..data.columns import column
 from ..data.design import NewRows
 from ..numerics.kernel import Floats, Vector
 from .result import Result, batches, count_of, take
+from .spool import spooled
 from .tidy import as_time_grid, outside, some_rows, tidy
 from ..samplers.chains import Parameters, require_count
 
@@ -35,16 +36,16 @@ class _Curves(Result):
         model, sample = self._survival_model, self._sample(draws)
         if not conditional:
             return self._curve(partial(model._survival, sample), count_of(sample), newdata, times, level)
-        effects, groups = model._group_effects(sample, np.random.default_rng(0)), model._design.groups
 
         def given_group(rows: NewRows, grid: Floats) -> Floats:
             own = {
-                name: effects[name][:, groups[name].encode(column(rows.table, name, "newdata"))]
-                for name in effects
+                name: spool[model._design.groups[name].encode(column(rows.table, name, "newdata"))]
+                for name, spool in effects.items()
             }
             return model._group_survival(sample, own, rows, grid)
 
-        return self._curve(given_group, count_of(sample), newdata, times, level)
+        with spooled(model._group_effects(sample, np.random.default_rng(0)), count_of(sample)) as effects:
+            return self._curve(given_group, count_of(sample), newdata, times, level)
 
     def predict_hazard(
         self, newdata: Any = None, times: Any = None, *, level: float = 0.95, draws: int | None = None
@@ -114,14 +115,15 @@ class Predictions(_Curves):
         rows, total = model._design.new_rows(None), count_of(self._draws)
         count = 500 if imputations is None else require_count("imputations", imputations)
         chosen = np.arange(count) * total // count
-        parts = [
+        parts = (
             model._draw_times(self._imputing(chosen[part]), rng, True)
             for part in batches(count, len(rows.row))
-        ]
-        times = np.concatenate(parts).T
+        )
         if imputations is None:
-            columns = {**self._summarise(times.T, level), "mean": times.mean(1)}
+            with spooled(({"times": part} for part in parts), count) as spools:
+                columns = self._summarise_draws(spools["times"], level)
             return self._time_table(rows, "q", np.zeros(1), columns).drop(columns="q")
+        times = np.concatenate(list(parts)).T
         flags = outside(model, rows.outcome, times)
         return tidy(model, rows, "imputation", np.arange(count), {"time": times, "extrapolated": flags})
 

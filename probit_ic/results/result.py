@@ -6,7 +6,7 @@
 __all__ = ['flatten', 'chosen_names', 'interval_of', 'batches', 'held', 'take', 'count_of', 'Result']
 
 # %% ../../nbs/api/results/result.ipynb #c2
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from itertools import product
 from typing import TYPE_CHECKING, Any
 
@@ -89,6 +89,10 @@ def count_of(parameters: Mapping[str, Floats]) -> int:
     return len(next(iter(parameters.values())))
 
 # %% ../../nbs/api/results/result.ipynb #c14
+def _joined(parts: list[dict[str, Floats]]) -> dict[str, Floats]:
+    return {name: np.concatenate([part[name].ravel() for part in parts]) for name in parts[0]}
+
+
 class Result(Described):
     """A fitted model."""
 
@@ -137,5 +141,8 @@ class Result(Described):
         level: float,
     ) -> dict[str, Floats]:
         """`_summarise`, a batch of rows at a time, as flat columns."""
-        parts = [self._summarise(compute(rows), level) for rows in batches(count, each)]
-        return {name: np.concatenate([part[name].ravel() for part in parts]) for name in parts[0]}
+        return _joined([self._summarise(compute(rows), level) for rows in batches(count, each)])
+
+    def _summarise_draws(self, blocks: Iterable[Floats], level: float) -> dict[str, Floats]:
+        """Likewise for blocks of something random even at the point, whose estimate is the mean over draws."""
+        return _joined([self._summarise(block, level) | {"mean": block.mean(0)} for block in blocks])

@@ -56,41 +56,42 @@ class _Posterior(Curves):
             values[draw, used] = units.run(state, units.adapt(state, *rule)).values
         return values
 
-    def _draw_effects(self, parameters: Parameters, rng: np.random.Generator, observed: bool) -> Floats:
-        """The standard normal f behind b, by draw, subject and effect."""
-        layout, effects = self._layout, self._layout.z.shape[1]
-        f, used = (
-            rng.standard_normal((count_of(parameters), layout.units, effects)),
-            np.unique(layout.unit[layout.rows]),
-        )
-        for draw, (units, state) in enumerate(self._states(parameters, True) if observed and effects else ()):
-            strata = np.array([rng.permutation(32) for _ in range(effects)]).T
-            p = (strata + rng.uniform(1e-9, 1, (units.count, 1, effects))) / 32
-            nodes = 0.65 * special.logit(p)
-            rule = units.adapt(state, nodes, -(nodes**2 / 2 + np.log(p * (1 - p))).sum(2))
-            chosen = (units.run(state, rule).weights.cumsum(1)[:, :-1] < rng.random((units.count, 1))).sum(1)
-            f[draw, used] = rule.nodes[np.arange(units.count), chosen]
-        return f
+    def _draw_effects(
+        self, parameters: Parameters, rng: np.random.Generator, observed: bool
+    ) -> Iterator[tuple[slice, Floats]]:
+        """Each batch of the draws, with the standard normal f behind b by draw, subject and effect."""
+        layout, effects, count = self._layout, self._layout.z.shape[1], count_of(parameters)
+        used = np.unique(layout.unit[layout.rows])
+        states = self._states(parameters, True) if observed and effects else iter(())
+        for part in batches(count, len(self._design)):
+            f = rng.standard_normal((len(range(count)[part]), layout.units, effects))
+            for own, (units, state) in zip(f, states, strict=False):
+                strata = np.array([rng.permutation(32) for _ in range(effects)]).T
+                p = (strata + rng.uniform(1e-9, 1, (units.count, 1, effects))) / 32
+                nodes = 0.65 * special.logit(p)
+                rule = units.adapt(state, nodes, -(nodes**2 / 2 + np.log(p * (1 - p))).sum(2))
+                below = units.run(state, rule).weights.cumsum(1)[:, :-1] < rng.random((units.count, 1))
+                own[used] = rule.nodes[np.arange(units.count), below.sum(1)]
+            yield part, f
 
 # %% ../../nbs/api/transformation/effects.ipynb #c7
 class Effects(_Posterior):
     """Group effects, ranks and replicates of a transformation model."""
 
-    def _group_effects(self, parameters: Parameters, rng: np.random.Generator) -> dict[str, Matrix]:
+    def _group_effects(self, parameters: Parameters, rng: np.random.Generator) -> Iterator[dict[str, Floats]]:
         if "_factor" not in parameters:
             raise self._lacks("random effects", "They come with subject=, where subjects have several rows.")
-        f = self._draw_effects(parameters, rng, observed=True)
-        return {self._keywords["subject"]: np.einsum("dsk,dk->ds", f, parameters["_factor"][:, 0])}
+        for part, f in self._draw_effects(parameters, rng, observed=True):
+            intercept = np.einsum("dsk,dk->ds", f, parameters["_factor"][part, 0])
+            yield {self._keywords["subject"]: np.dstack([intercept, f])}
 
     def _group_survival(
         self, parameters: Parameters, effects: dict[str, Matrix], rows: NewRows, times: Matrix
     ) -> Floats:
-        [(name, shift)] = effects.items()
+        [(name, drawn)] = effects.items()
         subject = self._design.groups[name].encode(column(rows.table, name, "newdata"))
         loads, u = self._loads(parameters, rows.x, rows.outcome), self._layout.latent()[subject]
-        if self._slopes:  # `effects` holds the intercepts alone
-            f = self._draw_effects(parameters, np.random.default_rng(0), observed=True)
-            shift = (loads[:, :, :-1] * f[:, subject]).sum(2)
+        shift = (loads[:, :, :-1] * drawn[:, :, 1:]).sum(2)
         shift = shift + self._beta_u(parameters, rows.outcome) * np.nan_to_num(u)
         e = self._latent(parameters, rows, times) + shift[:, :, None]
         return error_survival(e, np.abs(loads[:, :, -1]) * np.isnan(u), self._layout.shapes[rows.outcome])
@@ -103,7 +104,8 @@ class Effects(_Posterior):
             layout.latent(),
         )
         unknown = rng.standard_normal((len(loads), layout.units, 1)) * np.isnan(u)[:, None]
-        f = np.concatenate([self._draw_effects(parameters, rng, observed), unknown], axis=2)[:, layout.unit]
+        known = np.concatenate([f for _, f in self._draw_effects(parameters, rng, observed)])
+        f = np.concatenate([known, unknown], axis=2)[:, layout.unit]
         shift = (loads * f).sum(2) + self._beta_u(parameters, rows.outcome) * np.nan_to_num(u)[layout.unit]
         p = rng.random(shift.shape)
         if observed:

@@ -28,6 +28,7 @@ from .samplers import DefaultGlobal, DefaultLocal
 from ..structure import ProbitDependence, Structure, require_company, require_outcomes_once
 from ...results.clusters import Evidence
 from ...results.result import batches, count_of, take
+from ...results.spool import spooled
 from ...samplers.chains import Parameters, Sampler, advance, new_chains
 
 # %% ../../../nbs/api/probit/spike/structure.ipynb #c5
@@ -179,10 +180,12 @@ class LocalSpike(_Local):
     def cluster_evidence(self, priors: Mapping[str, Any], parameters: Parameters) -> Evidence:
         if not _enough(self, parameters):
             parameters = _own_chain(self, self.sampler("auto", priors))
-        parts = batches(count_of(parameters), len(self.design))
-        odds, error, bound = average_odds(
-            np.vstack([self._log_odds(take(parameters, part)) for part in parts])
+        count = count_of(parameters)
+        parts = (
+            {"odds": self._log_odds(take(parameters, part))} for part in batches(count, len(self.design))
         )
+        with spooled(parts, count) as spools:
+            odds, error, bound = map(np.concatenate, zip(*map(average_odds, spools["odds"]), strict=True))
         weight, prior_null = priors["inclusion"], _log_prior_null(priors["inclusion"], odds.size - 1)
         if bound[0] or (error[0] > 0.1 and odds[0] > 3):
             null, one = GlobalSpike(self.margins, str(self.unit)).log_evidence(
