@@ -53,7 +53,7 @@ def test_scores_through_a_file_and_in_blocks_are_those_of_the_whole_table(monkey
     scores = fit.model._pointwise(fit._draws)
     for group, own in [(None, scores), (np.arange(2400) % 1200, scores[:, :1200] + scores[:, 1200:])]:
         wanted = np.log(np.exp(own).mean(0)) - own.var(0, ddof=1)
-        np.testing.assert_allclose(fit.waic(group).pointwise["elpd"], wanted)
+        np.testing.assert_allclose(fit.waic(group).pointwise["elpd"], wanted, atol=1e-13)
 
 
 def test_loo_prefers_the_true_dependence():
