@@ -63,6 +63,8 @@ def _step(tape: Matrix, kinds: Kinds, at: int, count: int, carrying: bool) -> No
         v[i], sign[i], stretch[i], by_lower, by_upper, by_z[i] = aim(lower, upper, width, own)
         by_base[i], by_rise[i], (value[i], d_base[i], d_rise[i]) = by_lower + by_upper, by_upper, found
     land(v, sign, stretch)
+    if not exact[:count].any():  # on some processors a conditional store is slow even when it stores nothing
+        return
     for i in range(count):
         if exact[i]:
             v[i], stretch[i], by_base[i], by_rise[i], by_z[i] = base[i], real(1), real(1), real(0), real(0)
