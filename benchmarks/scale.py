@@ -2,7 +2,7 @@
 
     python benchmarks/scale.py growth --rows 1000 10000 100000
     python benchmarks/scale.py million
-    python benchmarks/scale.py cores --models independent frailty unstructured --rows 500 5000 50000
+    python benchmarks/scale.py cores --models independent frailty unstructured --rows 500 5000
     python benchmarks/scale.py answers --rows 10000 100000
     python benchmarks/scale.py start
 
@@ -89,7 +89,10 @@ def million(arguments):
 
 
 def cores(arguments):
-    """How many times as fast two chains are on two cores as on one, at the best of seven turns."""
+    """How many times as fast two chains are on two cores as on one: the median and quartiles of 21 turns.
+
+    Each turn has its own ratio, because a shared host changes the pace of each core from second to second.
+    """
     table = {}
     for kind, rows in product(arguments.models, arguments.rows):
         model = DESIGNS[kind](rows).model()
@@ -100,9 +103,12 @@ def cores(arguments):
             "the whole fit": partial(model.fit, chains=2, **QUIET),
         }
         for name, task in tasks.items():
-            turns = [[timeit(partial(task, cores=count), number=1) for count in (1, 2)] for _ in range(7)]
-            one, two = np.min(turns, axis=0)
-            table[kind, rows, name] = {"one core": one, "two": two, "ratio": one / two}
+            turns = [[timeit(partial(task, cores=count), number=1) for count in (1, 2)] for _ in range(21)]
+            one, two = np.transpose(turns)
+            ratios = dict(
+                zip(("ratio", "from", "to"), np.quantile(one / two, [0.5, 0.25, 0.75]), strict=True)
+            )
+            table[kind, rows, name] = {"seconds on one core": np.median(one), **ratios}
     return pd.DataFrame(table).T
 
 
