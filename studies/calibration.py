@@ -136,7 +136,7 @@ def main():
             "p_value": ranks["p_value"].min(),
             "worst": ranks["p_value"].idxmin(),
         }
-        print(name, rows[name], flush=True)
+        print(f"{name}: smallest p-value {rows[name]['p_value']:.2g}, for {rows[name]['worst']}", flush=True)
     table = pd.DataFrame.from_dict(rows, orient="index").round(4)
     if not arguments.names and not arguments.planted:
         table.to_csv(Path(__file__).parent / "results/calibration.csv", index_label="model")

@@ -4,7 +4,7 @@
 
 `global` and `local` test 50 clusters of 4, with an effect in all or in none (tables 3.4 and 3.5), from one
 chain of 2,000 draws each. `published` is `global` on the same data under the thesis's priors. Each part takes
-about three CPU minutes, and writes studies/results/clusters_PART.csv.
+about two CPU minutes, and writes studies/results/clusters_PART.csv.
 """
 
 import argparse

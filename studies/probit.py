@@ -1,6 +1,6 @@
 """One scenario of each of Wu's, Zhang's and Baas's tables, with the package's default settings.
 
-    python studies/probit.py                 # all of them, about an hour of CPU time
+    python studies/probit.py                 # all of them, about half an hour of CPU time
     python studies/probit.py wu-2.1
 
 Each writes studies/results/<name>.csv. An interrupted run resumes from build/studies/.
