@@ -21,7 +21,8 @@ LAYERS = [
     {"published"},
     {"dependence", "states"},
     {"margins"},
-    {"npmle", "samplers", "priors"},
+    {"npmle"},
+    {"samplers", "priors"},
     {"data", "numerics", "datasets"},
     {"display", "errors", "progress", "spec"},
 ]

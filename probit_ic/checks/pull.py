@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from ..dependence.unstructured.scatter import scatter_cautions
 from ..engines.base import Engine
 from ..engines.fitted import Fitted
 from ..engines.infinite import crowded
@@ -102,7 +103,7 @@ def _lopsided(fit: Fitted) -> list[str]:
     sides = {label: np.diff(np.quantile(own, [0.025, 0.5, 0.975])) for label, own in columns.items()}
     return [label for label, own in sides.items() if own.max() > 1.7 * own.min()]
 
-
+# %% ../../nbs/api/checks/pull.ipynb #c19
 def pull_cautions(fit: Fitted) -> tuple[str, ...]:
     """A sentence for each default prior that pulls an answer strongly, or is too weak for the number of terms."""
     engine = fit.engine
@@ -114,6 +115,8 @@ def pull_cautions(fit: Fitted) -> tuple[str, ...]:
     ):
         remedy = "The default prior of 'beta' offsets only part of this. Use fewer terms, or a firmer prior."
         cautions += crowded(engine, fit.draws["beta"], remedy)
+    if "corr" in engine.priors and engine.priors["corr"] == engine.slots()["corr"].default:
+        cautions += scatter_cautions(fit.sample(2000)["rho"], engine.design.n_outcomes)
     for key, own in prior_shifts(fit).items():
         lopsided = own.index.isin(_lopsided(fit) if key == "beta" and "beta" in fit.draws else [])
         strong = own[own.abs() >= np.where(lopsided, STRONG_IF_LOPSIDED, STRONG)]

@@ -22,6 +22,7 @@ from ..npmle.curve import rows_by_code
 from ..numerics.kernel import Floats, Index, Matrix, Vector
 from ..samplers.chains import Parameters
 from ..samplers.draws import batches, count_of, take
+from ..samplers.threads import map_batches
 
 # %% ../../nbs/api/checks/scores.ipynb #c5
 def tested_draws(fit: Fitted) -> Parameters:
@@ -96,9 +97,13 @@ class Scores:
         """The survival of these rows at their `ends`, with any parameters changed."""
         times = ends.reshape(len(ends), -1)
         count = count_of(self.parameters)
-        parts = (take(self.parameters | changed, draws) for draws in batches(count, times.size))
-        total = sum(self.engine.survival(part, rows, times).sum(0) for part in parts)
-        survival = np.reshape(total, ends.shape) / count
+        parameters = self.parameters | changed
+
+        def average(own: slice) -> Matrix:
+            return self.engine.survival(parameters, rows.take(np.arange(len(times))[own]), times[own]).mean(0)
+
+        parts = map_batches(average, batches(len(times), count * times.shape[1]), "check")
+        survival = np.concatenate(list(parts)).reshape(ends.shape)
         survival[..., 2] *= np.isfinite(ends[..., 2])
         if self.correct is None:
             return survival

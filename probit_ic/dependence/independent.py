@@ -17,21 +17,19 @@ from .structure import Structure
 from .terms import Layout
 from probit_ic.margins.coordinates import (
     Coordinates,
-    SplineSampler,
     from_natural,
     new_coordinates,
-    positive_coordinates,
     to_natural,
 )
 from ..margins.maximum import SplineLikelihood
 from ..margins.priors import log_prior
-from ..margins.scores import pair_intervals, row_interval, to_scores
+from ..margins.proposals import Pilot, suitable_sampler
+from ..margins.scores import pair_intervals, row_interval
 from ..margins.smooth import Margins
 from ..margins.tiles import Rows, Tiles, log_slopes, tile, tiled_gradient, tiled_pair
-from ..numerics.kernel import Index, Mask, Matrix, Vector, add_scaled, dot, kernel
+from ..numerics.kernel import Index, Mask, Matrix, Vector, dot, kernel
 from ..numerics.normal import draw_truncated, log_cdf, log_interval
 from ..samplers.chains import Parameters, Sampler
-from ..samplers.gaussian_proposals import Approximation, GaussianProposals, fit_approximation
 from ..samplers.units import Units, row_units
 
 # %% ../../nbs/api/dependence/independent.ipynb #c5
@@ -111,26 +109,24 @@ def _one_end(base: Vector, below: Vector) -> None:
 @kernel
 def _natural_density(natural: Vector, gradient: Vector, data: _Data) -> float:
     pair = tiled_pair(natural, data.tiles)
-    below, above, exact, _ = data.tiles.kinds
-    scores, logs, _ = to_scores(pair, data.tiles.kinds)
-    base = scores[0]
-    rise = scores[1]
+    kinds = data.tiles.kinds
+    value = log_prior(natural, data.coordinates.prior, np.zeros(natural.size))
+    value += log_slopes(pair[1], data.tiles) if data.tiles.slopes else 0.0
+    if kinds.link.size:
+        return value + dot(pair_intervals(pair, kinds)[0], data.tiles.weights)
+    base = pair[0]
     for k in range(data.edges.size - 1):  # each base makes way for its log probability
         own = slice(data.edges[k], data.edges[k + 1])
         if k % 2:
-            _one_end(base[own], below[own])
+            _one_end(base[own], kinds.below[own])
         else:
-            _any_kind(base[own], rise[own], below[own], above[own], exact[own])
-    slopes = log_slopes(pair[1], data.tiles) + dot(logs, data.tiles.weights) if data.tiles.slopes else 0.0
-    return (
-        dot(base, data.tiles.weights)
-        + slopes
-        + log_prior(natural, data.coordinates.prior, np.zeros(natural.size))
-    )
+            _any_kind(base[own], pair[1][own], kinds.below[own], kinds.above[own], kinds.exact[own])
+    return value + dot(base, data.tiles.weights)
 
-
-class _Hamiltonian(SplineSampler):
+# %% ../../nbs/api/dependence/independent.ipynb #c13
+class _Hamiltonian(Pilot):
     log_density = staticmethod(_log_density)
+    natural_density = staticmethod(_natural_density)
     tune = 200
 
     def __init__(self, margins: Margins, priors: Mapping[str, Any]) -> None:
@@ -141,58 +137,15 @@ class _Hamiltonian(SplineSampler):
         )
         changes = np.flatnonzero(np.diff(one_end.reshape(-1, 16).all(1), prepend=False))
         super().__init__(margins, _Data(coordinates, tiles, np.r_[0, 16 * changes, one_end.size]), guess)
+        self.rows = tiles.rows
         self.settle()
+
+    def natural_gradient(self, natural: Vector) -> tuple[float, Vector]:
+        value, gradient = _likelihood(natural, self.data.tiles)
+        return value + log_prior(natural, self.data.coordinates.prior, gradient), gradient
 
     def parameters(self, values: Matrix) -> Parameters:
         return self.margins.parameters(self.natural(values))
-
-# %% ../../nbs/api/dependence/independent.ipynb #c8
-@kernel
-def _survey(points: Matrix, data: _Data) -> tuple[Vector, Matrix]:
-    values = np.empty(len(points))
-    gradients = np.zeros_like(points)
-    for s in range(len(points)):
-        value, gradient = _likelihood(points[s], data.tiles)
-        values[s] = value + log_prior(points[s], data.coordinates.prior, gradient)
-        add_scaled(gradients[s], gradient, 1.0)
-    return values, gradients
-
-
-class _GaussianProposals(GaussianProposals):
-    log_density = staticmethod(_natural_density)
-    pilot: _Hamiltonian
-
-    def __init__(
-        self, pilot: _Hamiltonian, points: Matrix, approximation: Approximation, repeats: int
-    ) -> None:
-        super().__init__(pilot.data, approximation, repeats)
-        self.pilot = pilot
-        self.points = points
-        self.stride = 20 + 10**7 // (repeats * (pilot.data.tiles.rows + 500))
-
-    def start(self, rng: np.random.Generator, tune: int) -> Vector:
-        return rng.choice(self.points)
-
-    def parameters(self, values: Matrix) -> Parameters:
-        return self.pilot.margins.parameters(values)
-
-
-def _default(pilot: _Hamiltonian) -> Sampler:
-    """The sampler that suits the pilot's posterior."""
-    if pilot.thinning > 1:
-        return pilot
-    draws = pilot.explore(100 + 3 * pilot.mode.size)
-    if draws.stats["acceptance_rate"].mean() < 0.6 or draws.stats["diverging"].any():
-        return pilot
-    points = pilot.natural(draws.values)
-    if (points.std(0)[: pilot.margins.starts[-1]] * pilot.data.coordinates.prior.rates > 0.5).any():
-        return pilot  # a straight piece has its prior's exponential tail, which no Gaussian reaches
-    approximation, misfit = fit_approximation(
-        points, *_survey(points, pilot.data), positive_coordinates(pilot.margins.starts)
-    )
-    repeats = np.ceil(max(misfit / 0.08, min(400 / pilot.data.tiles.rows, 4)))
-    dispersed = pilot.natural(1.5 * draws.values - 0.5 * draws.values.mean(0))  # for R-hat's sake
-    return _GaussianProposals(pilot, dispersed, approximation, int(repeats)) if misfit < 0.32 else pilot
 
 # %% ../../nbs/api/dependence/independent.ipynb #c10
 class IndependentRows(Structure):
@@ -214,8 +167,9 @@ class IndependentRows(Structure):
 
     def sampler(self, priors: Mapping[str, Any]) -> Sampler:
         if self.mixed:
-            return IntegratedSampler(Layout(self.margins, None), priors, row_units(self.design).multipliers)
-        return _default(_Hamiltonian(self.margins, priors))
+            weights = row_units(self.design).multipliers
+            return suitable_sampler(IntegratedSampler(Layout(self.margins, None), priors, weights))
+        return suitable_sampler(_Hamiltonian(self.margins, priors))
 
     def likelihood(self) -> SplineLikelihood:
         return SplineLikelihood(

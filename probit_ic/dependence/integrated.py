@@ -16,16 +16,17 @@ import numpy as np
 from .frailty.prior import SigmaPrior, sigma_density, sigma_prior
 from .frailty.quadrature import PRECISE, QUICK
 from .frailty.steps import spread, spreads
-from .sums import at_effects, integrate, log_weights, summed_likelihood
+from .sums import at_effects, integrate, log_weights, summed_likelihood, summed_value
 from .terms import Layout, Terms
 from probit_ic.margins.coordinates import (
     Coordinates,
-    SplineSampler,
     from_natural,
     new_coordinates,
     positive_coordinates,
     to_natural,
 )
+from ..margins.priors import log_prior
+from ..margins.proposals import Pilot
 from ..margins.scores import pair_ends
 from ..margins.smooth import Margins
 from ..margins.tiles import tiled_pair
@@ -132,10 +133,18 @@ def _log_density(position: Vector, gradient: Vector, data: _Data) -> float:
     return value + margins
 
 
-class IntegratedSampler(SplineSampler):
+@kernel
+def _natural_density(natural: Vector, gradient: Vector, data: _Data) -> float:
+    """Without a frailty, and without the gradient."""
+    prior = log_prior(natural, data.coordinates.prior, np.zeros(natural.size))
+    return prior + summed_value(natural, data.terms)
+
+# %% ../../nbs/api/dependence/integrated.ipynb #c10
+class IntegratedSampler(Pilot):
     """Hamiltonian Monte Carlo on the integrated likelihood."""
 
     log_density = staticmethod(_log_density)
+    natural_density = staticmethod(_natural_density)
     tune = 300
 
     def __init__(
@@ -153,7 +162,12 @@ class IntegratedSampler(SplineSampler):
             margins, _Data(coordinates, terms, prior, margins.link.sd), np.r_[guess, [4.0] * layout.frailty]
         )
         self.describe = describe
+        self.rows = terms.tiles.rows
         self.settle()
+
+    def natural_gradient(self, natural: Vector) -> tuple[float, Vector]:
+        value, gradient, _ = summed_likelihood(natural, 0.0, self.data.terms)
+        return value + log_prior(natural, self.data.coordinates.prior, gradient), gradient
 
     def parameters(self, values: Matrix) -> Parameters:
         if self.describe is None:

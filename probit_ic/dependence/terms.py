@@ -26,7 +26,7 @@ class Terms(NamedTuple):
     weights: Vector  # of each group, with its sign
     information: Vector  # roughly, of each group about its effect; empty without a frailty
     cured: Mask  # of each term
-    cure_x: Matrix  # of each member; without columns if none can be cured
+    cure_x: Matrix  # by covariate and member; without rows if none can be cured
     tallies: Matrix  # of each term; without columns if there are no tests
     known: Vector  # the rates of the tests
     free: Index  # and which of them are parameters
@@ -68,6 +68,7 @@ class Layout:
         tests = margins.tests
         gaps = self.gaps
         information = np.bincount(self.group, self.counts) / (2 * margins.link.sd**2)
+        cure_x = np.empty((self.source.size, 0)) if margins.cure is None else margins.cure.x[self.source]
         terms = Terms(
             tile(margins, Rows(self.source[gaps.row], gaps.left, gaps.right), real=real),
             gaps.row.astype(np.uint32),
@@ -76,7 +77,7 @@ class Layout:
             self.sign,
             information if self.frailty else np.empty(0),
             self.cured,
-            np.empty((self.source.size, 0)) if margins.cure is None else margins.cure.x[self.source],
+            np.ascontiguousarray(cure_x.T, real),
             np.ascontiguousarray(gaps.tallies),
             np.empty(0) if tests is None else tests.known,
             np.empty(0, np.int64) if tests is None else tests.free,

@@ -156,10 +156,9 @@ class Basis:
         flat = np.ravel(times)
         proper = (flat > 0) & np.isfinite(flat)
         columns, values = self.local(np.where(proper, flat, self.lower), slope)
-        running = np.cumsum(coefficients, axis=1)
-        out = running[:, columns[:, 0]] * values[:, 0]
-        for k in range(1, columns.shape[1]):
-            out += running[:, columns[:, k]] * values[:, k]
+        places = columns * flat.size + np.arange(flat.size)[:, None]
+        weights = np.bincount(places.ravel(), values.ravel(), (self.size + 1) * flat.size)
+        out = np.cumsum(coefficients, axis=1) @ weights.reshape(self.size + 1, flat.size)
         out[:, ~proper] = 0.0 if slope else np.where(flat[~proper] > 0, np.inf, -np.inf)
         return out.reshape(len(out), *np.shape(times))
 

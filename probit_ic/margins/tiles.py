@@ -125,7 +125,7 @@ def tile(
     design = margins.design
     count = rows.source.size
     ends = (np.where(rows.left > 0, 0, -np.inf), np.where(rows.right < np.inf, 0, np.inf))
-    kinds = new_kinds(*ends, rows.left == rows.right, _HEIGHT, margins.link.table)
+    kinds = new_kinds(*ends, rows.left == rows.right, _HEIGHT, margins.link)
     kinds = kinds._replace(below=kinds.below.astype(real), above=kinds.above.astype(real))
     padding = (0, kinds.exact.size - count)
     weights = np.pad(np.ones(count) if weights is None else weights, padding).astype(real)

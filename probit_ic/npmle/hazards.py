@@ -12,7 +12,9 @@ import numpy as np
 
 from .ascent import Point, climb
 from .cells import cover, distinct_runs, find_cells
-from ..numerics.kernel import Index, Matrix, Vector, kernel
+from ..numerics.elementary import log
+from ..numerics.kernel import Index, Matrix, Vector, dot, kernel
+from ..numerics.single import exp_complement
 
 # %% ../../nbs/api/npmle/hazards.ipynb #c4
 @kernel
@@ -22,18 +24,23 @@ def _sum_at_ends(hazard: Vector, start: Index, stop: Index, weight: Vector) -> t
     for j in range(hazard.size):
         total[j + 1] = total[j] + hazard[j]
     sums = np.zeros((hazard.size + 1, 4))
-    loglik = 0.0
+    gains = np.empty(start.size)
+    all_odds = np.empty(start.size)
+    bends = np.empty(start.size)
     for i in range(start.size):
-        gain = total[stop[i]] - total[start[i]]
-        chance = -math.expm1(-gain) if gain < 0.01 else 1 - math.exp(-gain)
-        odds = weight[i] * (1 - chance) / chance
-        loglik += weight[i] * math.log(chance)
+        gains[i] = total[stop[i]] - total[start[i]]
+    for i in range(start.size):  # apart from the others, this loop takes several rows at once
+        rest, chance = exp_complement(gains[i])
+        all_odds[i] = weight[i] * rest / chance
+        bends[i] = all_odds[i] / chance
+        gains[i] = log(chance)
+    for i in range(start.size):
         sums[start[i], 0] += weight[i]
-        sums[start[i], 1] += odds
-        sums[stop[i], 2] += odds
-        sums[start[i], 3] += odds / chance
-        sums[stop[i], 3] += odds / chance
-    return loglik, sums
+        sums[start[i], 1] += all_odds[i]
+        sums[stop[i], 2] += all_odds[i]
+        sums[start[i], 3] += bends[i]
+        sums[stop[i], 3] += bends[i]
+    return dot(gains, weight), sums
 
 # %% ../../nbs/api/npmle/hazards.ipynb #c6
 @kernel

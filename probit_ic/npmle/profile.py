@@ -13,6 +13,7 @@ from scipy import special
 
 from .curve import Curve
 from ..numerics.kernel import Matrix, Vector
+from ..samplers.threads import map_batches
 
 # %% ../../nbs/api/npmle/profile.ipynb #c5
 def _design_effect(curve: Curve, change: Vector) -> float:
@@ -72,9 +73,13 @@ def risk_limits(curve: Curve, times: Vector, level: float, cause: int = 0) -> Ma
     place = np.searchsorted(curve.times, times, side="right") - 1
     ranks, inverse = np.unique(2 * place + (curve.times[place] < times), return_inverse=True)
     quantile = _quantile(level)
-    lower = [1 - _highest(curve, rank, cause, False, quantile) for rank in ranks]
-    upper = [_highest(curve, rank, cause, True, quantile) for rank in ranks]
-    return np.array([np.maximum.accumulate(lower), np.maximum.accumulate(upper)])[:, inverse]
+
+    def limits(rank: int) -> tuple[float, float]:
+        return 1 - _highest(curve, rank, cause, False, quantile), _highest(curve, rank, cause, True, quantile)
+
+    threads = curve.weight.size > 5000 and ranks.size > 0
+    found = list(map_batches(limits, ranks, "limits") if threads else map(limits, ranks))
+    return np.maximum.accumulate(np.reshape(found, (-1, 2)))[inverse].T
 
 # %% ../../nbs/api/npmle/profile.ipynb #c12
 def median_time(curve: Curve, cause: int = 0) -> tuple[float, bool]:
@@ -91,11 +96,15 @@ def median_time(curve: Curve, cause: int = 0) -> tuple[float, bool]:
 def median_limits(curve: Curve, level: float, cause: int = 0) -> tuple[float, float]:
     """The first time at which the risk may have reached one half, and the first at which it must have."""
     quantile = _quantile(level)
-    ranks = range(curve.likelihood.never)
-    may = bisect.bisect_left(
-        ranks, True, key=lambda rank: _highest(curve, rank, cause, True, quantile) >= 0.5
-    )
-    must = bisect.bisect_left(
-        ranks, True, may, key=lambda rank: _highest(curve, rank, cause, False, quantile) < 0.5
-    )
-    return float(curve.times[may // 2]), float(curve.times[must // 2])
+    never = curve.likelihood.never
+    ranks = range(0, never, 1 + never // 4096)  # finer than the limits are found
+
+    def first(happened: bool) -> float:
+        def reached(rank: int) -> bool:
+            highest = _highest(curve, rank, cause, happened, quantile)
+            return highest >= 0.5 if happened else highest < 0.5
+
+        return float(curve.times[[*ranks, never][bisect.bisect_left(ranks, True, key=reached)] // 2])
+
+    may = first(True)
+    return may, max(may, first(False))

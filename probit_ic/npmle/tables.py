@@ -87,9 +87,14 @@ def _outline(groups: Groups, curve: Curve, cause: int, level: float) -> dict[str
         limits = list(risk_limits(curve, middles, level, cause))
     else:
         spread = np.linspace(times[0], times[-1], 400)
-        found = np.union1d(np.quantile(times, np.linspace(0, 1, 28)), spread[15::32])
+        narrow = curve.weight.size > 10_000  # the band then follows the curve, at a width that changes slowly
+        found = np.quantile(times, np.linspace(0, 1, 8 if narrow else 28))
+        found = np.union1d(found, [] if narrow else spread[15::32])
         times = np.unique(np.concatenate([spread, lower, upper]).clip(times[0], times[-1]))
-        limits = [np.interp(times, found, limit) for limit in risk_limits(curve, found, level, cause)]
+        gaps = risk_limits(curve, found, level, cause) - narrow * curve.risk(found, cause)
+        limits = [
+            (np.interp(times, found, gap) + narrow * curve.risk(times, cause)).clip(0, 1) for gap in gaps
+        ]
     risk = curve.risk(times, cause)
     edge = np.append(0, np.cumsum(mass * np.isfinite(upper)))[np.searchsorted(lower, times, side="right")]
     estimates = _reported(groups, risk, np.minimum(limits[0], risk), np.maximum(limits[1], edge))

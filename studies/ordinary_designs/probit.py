@@ -211,6 +211,13 @@ def six_alike_outcomes(rng):
     )
 
 
+@design(cause="prior of 'corr'")
+def eight_alike_outcomes(rng):
+    """Unstructured: eight outcomes correlated at 0.8, 100 subjects with five visits each at any time"""
+    visits = np.sort(rng.uniform(0, 4, (100, 5))).repeat(8, 0)
+    return outcomes(rng, 100, 0.2 * np.eye(8) + 0.8, pic.Unstructured("subject"), visits)
+
+
 @design()
 def mixed_signs(rng):
     """Unstructured: three outcomes with correlations 0.5, -0.3 and 0, 100 subjects"""

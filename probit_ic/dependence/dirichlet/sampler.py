@@ -165,7 +165,7 @@ def _draw_concentration(old: float, counts: Vector, prior: ProcessPrior, rng: np
 def _residuals(xi: Vector, pair: Matrix, shift: float, data: _Data, rng: np.random.Generator) -> None:
     """Draw the rows' errors, and replace each effect by its cluster's mean residual."""
     work = np.zeros((4, pair.shape[1]), pair.dtype)
-    below, above, exact, _ = data.tiles.kinds
+    below, above, exact = data.tiles.kinds[:3]
     sums = np.zeros(xi.size)
     lower = work[0]
     upper = work[1]

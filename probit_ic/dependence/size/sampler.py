@@ -201,7 +201,7 @@ class DefaultSize(SplineSampler):
             np.r_[times.above, np.where(ordinal.category == ordinal.category.max(), np.inf, 0)],
             np.r_[times.exact, np.zeros(n, bool)],
             16,
-            times.link,
+            margins.link,
         )
         data = _Data(coordinates, tiles, joint, None, ordinal, sigma_prior(priors), int(shared))
         guess = np.r_[guess, more, 4.0, np.zeros(data.shared)]
