@@ -5,7 +5,7 @@
 
 `paquid` sets the Weibull likelihood fit beside a plain NumPy likelihood under SciPy's BFGS, both with standard
 errors, and the default posterior beside that of a HazardsModel on the same rows. `scale` times both fits of
-simulated cohorts, the posterior with one chain. Times are CPU seconds from the table to the fit, after compiling.
+simulated cohorts, the posterior with one chain. Times are CPU seconds, after compiling.
 """
 
 import argparse
@@ -78,11 +78,12 @@ def paquid():
     joint(baseline=WEIBULL).fit_mle()
     for model in (joint, hazards):
         model().fit(5, tune=5, chains=1, **QUIET)
-    ours, fast = timed(lambda: joint(baseline=WEIBULL).fit_mle())
-    plain, slow = timed(lambda: plain_fit(data))
-    print(
-        f"likelihood: {fast:.3f} s, plain {slow:.2f} s, ratio {slow / fast:.0f}; gap {ours.loglik - plain[0]:.1e}"
-    )
+    model = joint(baseline=WEIBULL)
+    works = (model.fit_mle, lambda: joint(baseline=WEIBULL).fit_mle(), lambda: plain_fit(data))
+    fit, whole, plain = np.median([[timed(work)[1] for work in works] for _ in range(5)], axis=0)
+    print(f"likelihood: fit_mle() {fit:.3f} s, plain {plain:.2f} s, ratio {plain / fit:.0f}")
+    print(f"  with reading and checking the table, which the plain one omits: ratio {plain / whole:.0f}")
+    print(f"  the two maxima differ by {model.fit_mle().loglik - plain_fit(data)[0]:.1e}")
     three, one = (timed(lambda model=model: model().fit(**QUIET))[1] for model in (joint, hazards))
     print(f"posterior: {three:.1f} s, HazardsModel {one:.2f} s, ratio {three / one:.1f}")
 

@@ -123,6 +123,9 @@ def models():
         "loadings": lambda: probit(events, pic.Frailty("subject", loadings=True), SIGMA, outcome="event"),
         "unstructured": lambda: probit(events, pic.Unstructured("subject"), outcome="event"),
         "nested": lambda: probit(events, pic.Nested("subject", "centre"), TAU),
+        "crossed": lambda: probit(
+            clusters.assign(rater=clusters.index % 7), pic.Crossed("cluster", "rater"), SIGMA
+        ),
         "global": lambda: probit(clusters, pic.SpikeSlabFrailty("cluster"), SIGMA),
         "local": lambda: probit(
             clusters, pic.SpikeSlabFrailty("cluster", "local"), {**SIGMA, "inclusion": pic.Beta(1, 2)}

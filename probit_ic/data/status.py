@@ -27,10 +27,17 @@ from .suspect import is_code
 from ..errors import DataError, warn
 
 # %% ../../nbs/api/data/status.ipynb #c5
+_YES = [1, "t", "yes", "y", "positive", "pos", "+", "present", "event", "detected", "reactive", "checked"]
+_NO = [0, "f", "no", "n", "negative", "neg", "-", "−", "absent", "censored", "not detected", "undetected"]
+_NO += ["non-reactive", "nonreactive", "unchecked"]
+
+
 def as_keys(values: Any) -> pd.Series:
     """`values` as numbers or lower-case words."""
     if not isinstance(values, pd.Series):
         values = pd.Series(list(values) if is_list_like(values) else [values], dtype=object)
+    if pd.api.types.is_any_real_numeric_dtype(values):
+        return values.astype(float).astype(object).mask(is_missing(values))
     text = values.astype(str).str.strip().str.lower().astype(object)
     numbers = parse_numbers(text.replace({"true": "1", "false": "0"}))[0]
     return text.mask(numbers.notna(), numbers).mask(is_missing(values) | text.isin(MISSING))
@@ -38,17 +45,12 @@ def as_keys(values: Any) -> pd.Series:
 
 def matching(values: pd.Series, wanted: Any) -> NDArray[np.bool_]:
     """Which of `values` are `wanted`, or one of them."""
-    keys = as_keys(wanted).dropna()
+    keys = wanted if wanted is _YES or wanted is _NO else as_keys(wanted).dropna()
     found = as_keys(values).isin(keys).to_numpy()
     codes = as_codes(values)
     return found if codes is None or found.any() else as_keys(codes).isin(keys).to_numpy()
 
 # %% ../../nbs/api/data/status.ipynb #c8
-_YES = [1, "t", "yes", "y", "positive", "pos", "+", "present", "event", "detected", "reactive", "checked"]
-_NO = [0, "f", "no", "n", "negative", "neg", "-", "−", "absent", "censored", "not detected", "undetected"]
-_NO += ["non-reactive", "nonreactive", "unchecked"]
-
-
 def _is_no_result(key: Any) -> bool:
     return bool(UNKNOWN.search(key)) if isinstance(key, str) else key < 0 or key == 9 or is_code(key)
 
