@@ -85,7 +85,7 @@ def rough_start(margins: Margins) -> tuple[Vector, Vector, Vector]:
         natural[first] = level - typical - anchor[first:last] @ natural[first:last]
     return natural, unit, anchor
 
-
+# %% ../../nbs/api/margins/coordinates.ipynb #c16
 def new_coordinates(margins: Margins, priors: Mapping[str, Any]) -> tuple[Coordinates, Vector]:
     """The coordinates of a model, and a first guess in it."""
     natural, unit, anchor = rough_start(margins)
@@ -191,6 +191,7 @@ class SplineSampler(Hamiltonian):
     """A spline model's sampler. Its data have `coordinates` and `tiles`; its position starts with the margins."""
 
     nudge = 0.03
+    softness = 0.8  # a gamma moves on the log scale below so many of its standard deviations
 
     def __init__(
         self, margins: Margins, data: Any, guess: Vector, latent: int = 0, held: Vector | None = None
@@ -212,7 +213,7 @@ class SplineSampler(Hamiltonian):
             gamma = unit[own] * np.logaddexp(0, self.mode[own])
             slope = unit[own] * special.expit(self.mode[own])
             root = slope[:, None] * np.linalg.cholesky(self.covariance[own, own])
-            unit[own] = 0.8 * root.diagonal()
+            unit[own] = self.softness * root.diagonal()
             inside = softplus_inverse(gamma / unit[own])
             regression = np.tril(-np.linalg.inv(root / root.diagonal()), -1)
             shear[own, own] = regression / (unit[own] * special.expit(inside))[:, None]

@@ -202,6 +202,9 @@ class StatesSampler(SplineSampler):
             sigma,
         )
         super().__init__(cast(Any, transitions), data, np.r_[theta, np.divide(extra, _SIGMA_UNIT)])
+        if study.routes.exits < len(transitions):  # unseen illness can explain the deaths of the well away
+            self.softness = 2.0
+            self.caution = 0.6
         self.locate()
         self._place(self.mode[None])
         self.settle()
