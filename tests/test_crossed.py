@@ -166,7 +166,9 @@ def test_residuals_are_compared_within_clinics(fit):
 def test_the_prior_density_of_a_nested_covariance_at_zero():
     """Draws from the prior itself must show no evidence either way."""
     engine = engine_of(pic.simulate.nested_groups(12, (0.3, 0.1), events=2, random_seed=0).model())
-    evidence = engine.zero_evidence(engine.draw_prior(np.random.default_rng(0), 8000))
+    evidence = engine.specialist().zero_evidence(
+        engine.priors, engine.draw_prior(np.random.default_rng(0), 8000)
+    )
     assert_allclose([each.factor for each in evidence], 1, atol=0.25)
 
 

@@ -8,7 +8,7 @@ __all__ = ['ability', 'refusal', 'can', 'require', 'EventTimes', 'Hazard', 'Quan
            'NestedCovariances', 'States', 'Categories', 'Attendance', 'WeibullForm', 'StepBaseline', 'VisitProcess']
 
 # %% ../../nbs/api/engines/abilities.ipynb #c2
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any, Protocol, TypeVar, cast
 
 import numpy as np
@@ -36,14 +36,26 @@ def ability(what: str, remedy: str) -> Callable[[_T], _T]:
     return register
 
 
+def _members(protocol: Any) -> list[str]:
+    return [name for name in vars(protocol) if not name.startswith("_")]
+
+
+def _provider(engine: Engine, protocol: Any) -> object:
+    """The engine or its specialist, whichever has the protocol's members; else None."""
+    for part in (engine, engine.specialist()):
+        if all(hasattr(type(part), name) for name in _members(protocol)):
+            return part
+    return None
+
+
 def refusal(engine: Engine, protocol: Any) -> NotOffered | None:
     """The error that says why `engine` lacks this ability; None if it has it."""
     what, remedy = _PHRASES[protocol]
     ruled_out = engine.ruled_out()
-    for name in (name for name in vars(protocol) if not name.startswith("_")):
-        if name in ruled_out or not hasattr(type(engine), name):
-            return engine.lacks(what, ruled_out.get(name, remedy))
-    return None
+    for name in _members(protocol):
+        if name in ruled_out:
+            return engine.lacks(what, ruled_out[name])
+    return engine.lacks(what, remedy) if _provider(engine, protocol) is None else None
 
 
 def can(engine: Engine, protocol: Any) -> bool:
@@ -52,10 +64,10 @@ def can(engine: Engine, protocol: Any) -> bool:
 
 
 def require(engine: Engine, protocol: Callable[..., _T]) -> _T:
-    """`engine` as one that has this ability, or else the error with the remedy."""
+    """The part of `engine` that has this ability, or else the error with the remedy."""
     if error := refusal(engine, protocol):
         raise error
-    return cast(_T, engine)
+    return cast(_T, _provider(engine, protocol))
 
 # %% ../../nbs/api/engines/abilities.ipynb #c7
 _SURVIVAL = "This method is for survival models."
@@ -149,16 +161,16 @@ class FrailtyDistribution(Protocol):
 
 @ability("test of clusters", "Use pic.ProbitModel with dependence=pic.SpikeSlabFrailty(...).")
 class ClusterEvidence(Protocol):
-    def cluster_evidence(self, parameters: Parameters) -> Any:
+    def cluster_evidence(self, priors: Mapping[str, Any], parameters: Parameters) -> Any:
         """The `Evidence` for group effects, from draws of the posterior in their order."""
 
 
 @ability("nested covariances", "They come with dependence=pic.Nested(...) or pic.Crossed(...).")
 class NestedCovariances(Protocol):
-    def prior_positive(self) -> Vector:
+    def prior_positive(self, priors: Mapping[str, Any]) -> Vector:
         """For each nested level, the prior probability that its `tau` is positive."""
 
-    def zero_evidence(self, parameters: Parameters) -> list[ZeroEvidence]:
+    def zero_evidence(self, priors: Mapping[str, Any], parameters: Parameters) -> list[ZeroEvidence]:
         """For each level, the evidence in draws of the posterior that it has no covariance."""
 
 # %% ../../nbs/api/engines/abilities.ipynb #c12

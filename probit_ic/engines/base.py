@@ -46,9 +46,7 @@ class Engine(Described):
     details: tuple[str, ...] = ()  # parameters that the summary shows only when asked
     personal: tuple[str, ...] = ()  # parameters of single groups, which a file without data leaves out
     notes: tuple[str, ...] = ()  # what was dropped, converted or reduced
-    learnt: tuple[
-        str, ...
-    ] = ()  # attributes that predictions use, and that come from the rows, not the keywords
+    learnt: tuple[str, ...] = ()  # attributes that predictions use, and that come from the rows
     time_unit: str = ""  # such as "months", for plots and reports
 
     def lacks(self, what: str, remedy: str = "") -> NotOffered:
@@ -57,6 +55,10 @@ class Engine(Described):
     def ruled_out(self) -> dict[str, str]:
         """The methods, of this engine or of its fit, that its keywords rule out; each with the remedy."""
         return {}
+
+    def specialist(self) -> object:
+        """The part that may have abilities which the engine itself has not."""
+        return None
 
     def cautions(self, parameters: Parameters) -> tuple[str, ...]:
         """Reasons not to trust a fit with these draws, each with its remedy."""

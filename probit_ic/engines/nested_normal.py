@@ -13,7 +13,6 @@ import numpy as np
 
 from ..data.design import Design
 from ..data.formula import split_formula
-from ..dependence.evidence import ZeroEvidence
 from probit_ic.dependence.nested.conditionals import (
     draw_conjugate,
     draw_sliced,
@@ -128,11 +127,8 @@ class NestedNormalEngine(Engine):
         own = self._gaussian().log_density(coefficients) + self.priors["tau0"].log_density(tau0)
         return own + self._levels.log_prior(self.priors, parameters["tau"], tau0)
 
-    def prior_positive(self) -> Vector:
-        return self._levels.prior_positive(self.priors)
-
-    def zero_evidence(self, parameters: Parameters) -> list[ZeroEvidence]:
-        return self._levels.zero_evidence(self.priors, parameters["tau"])
+    def specialist(self) -> Levels:
+        return self._levels
 
     def _moments(self, parameters: Parameters) -> Any:
         """For each draw: the rows' means, the residual sd, and the covariances in its units."""

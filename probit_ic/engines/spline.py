@@ -14,21 +14,22 @@ import numpy as np
 import pandas as pd
 
 from ..data.design import NewRows
-from ..data.formula import Terms, split_formula
+from ..data.formula import Terms
 from ..data.suspect import hint_of_rounded_times
 from ..dependence.clusters import Independent, require_clusters
-from ..dependence.evidence import ZeroEvidence
 from ..dependence.independent import IndependentRows
-from ..dependence.structure import OPTIONS, ProbitDependence, Structure
+from ..dependence.structure import GroupSizes, ProbitDependence, Structure
 from ..display import Section
 from .base import Measure
-from .options import check_dependence, check_subject, read_rows
+from .options import check_dependence, check_subject, options_in_use, read_rows
 from .plateau import end_of_follow_up, plateau_cautions
+from .spline_curves import CuredCurves, Curves
+from .spline_terms import spline_description, spline_measures
 from .survival import SurvivalEngine
-from ..errors import DataError
 from ..margins.accuracy import Accuracy, Errors
 from ..margins.cure import Cure, cure_terms
 from ..margins.links import HAZARDS, ODDS, PROBIT, Link
+from ..margins.maximum import spline_estimate
 from ..margins.outcomes import shared_parts
 from ..margins.priors import coefficient_priors, draw_margins_prior, margin_slots, margins_log_prior
 from ..margins.smooth import Margins
@@ -38,7 +39,7 @@ from ..priors.resolve import Slot, resolve_priors
 from ..published.choice import published_sampler
 from ..samplers.chains import Parameters, Sampler
 from ..samplers.draws import batches, count_of, take
-from ..samplers.likelihood import Estimate, Likelihood, Resampling, estimate
+from ..samplers.likelihood import Estimate, Likelihood, Resampling
 from ..samplers.threads import draw_batches
 from ..samplers.units import Units
 
@@ -72,12 +73,8 @@ class SplineEngine(SurvivalEngine):
         missing: str = "raise",
     ) -> None:
         named = {"outcome": outcome, "entry": entry, "counts": counts, "weights": weights, "strata": strata}
-        given = named | {"history": history, "varying": varying, "cure": cure, "Tests": accuracy}
-        given |= {
-            "link": None if self.link is PROBIT else self.link,
-            "offset": Terms(split_formula(formula)[1]).offsets or None,
-        }
-        self.options = [option for option in OPTIONS if given[option] is not None]
+        more = {"history": history, "varying": varying, "cure": cure, "Tests": accuracy}
+        self.options = options_in_use(formula, self.link, **named, **more)
         check_dependence(dependence, self.options, self.name)
         check_subject(formula, subject, history, accuracy)
         named["subject"] = subject
@@ -98,6 +95,7 @@ class SplineEngine(SurvivalEngine):
         baseline = Spline() if baseline is None else baseline
         self.margins = margins = Margins(design, baseline, shared, self.link, varying, self.cure, results)
         self.errors = errors = modelled._bind(margins) if modelled else IndependentRows(margins, clusters)
+        self.curves = Curves(errors) if self.cure is None else CuredCurves(errors, self.cure)
         errors.units(weights)  # a weight that varies within a group is refused now
         self.priors = resolve_priors(self.slots(), priors)
         coefficient_priors(margins, self.priors)  # and so is a prior on a term that does not exist
@@ -151,38 +149,17 @@ class SplineEngine(SurvivalEngine):
         """This engine, with predictions for the rows that are not cured."""
         engine = copy.copy(self)
         engine.cure = None
+        engine.curves = Curves(self.errors)
         return engine
 
-    def _with_cured(self, parameters: Parameters, rows: NewRows, times: Matrix, survival: Floats) -> Floats:
-        if self.cure is None:
-            return survival
-        return survival + self.cure_probability(parameters, rows)[:, :, None] * (1 - survival) * np.isfinite(
-            times
-        )
-
     def survival(self, parameters: Parameters, rows: NewRows, times: Matrix) -> Floats:
-        e = self.margins.latent(parameters, rows, times)
-        return self._with_cured(parameters, rows, times, self.errors.survival(parameters, e, rows.outcome))
+        return self.curves.survival(parameters, rows, times)
 
     def hazard(self, parameters: Parameters, rows: NewRows, times: Matrix) -> Floats:
-        if np.isinf(times).any():
-            raise DataError("times must be finite for a hazard.")
-        # A likelihood fit's normal approximation has draws whose baseline falls. Their hazard is at its bound, 0.
-        slope = np.maximum(self.margins.slope(parameters, rows, times), 0)
-        e = self.margins.latent(parameters, rows, times)
-        hazard = slope * self.errors.hazard(parameters, e, rows.outcome)
-        if self.cure is None:
-            return hazard
-        cured = self.cure_probability(parameters, rows)[:, :, None]
-        waiting = (1 - cured) * self.errors.survival(parameters, e, rows.outcome)
-        return np.where(waiting > 0, hazard, 0) * waiting / (cured + waiting)
+        return self.curves.hazard(parameters, rows, times)
 
     def quantile(self, parameters: Parameters, rows: NewRows, p: Floats) -> Floats:
-        if self.cure is None:
-            return self.margins.times(parameters, rows, self.errors.quantile(parameters, p, rows.outcome))
-        susceptible = 1 - self.cure_probability(parameters, rows)[:, :, None]
-        times = self.susceptible().quantile(parameters, rows, np.where(p < susceptible, p / susceptible, 0.5))
-        return np.where(p < susceptible, times, np.inf)
+        return self.curves.quantile(parameters, rows, p)
 
     def effect_curve(self, parameters: Parameters, term: str, times: Vector) -> Floats:
         """The coefficient of `term`, by draw, set of coefficients and time."""
@@ -198,12 +175,7 @@ class SplineEngine(SurvivalEngine):
         return results.event_by_test(self.errors.shares(parameters))
 
     def draw_ranks(self, parameters: Parameters, rng: np.random.Generator, observed: bool) -> Matrix:
-        errors = self.errors.draw_errors(parameters, rng, observed)
-        ranks = 1 - self.errors.survival(parameters, errors[:, :, None], self.design.outcome_codes)[:, :, 0]
-        if self.cure is None:
-            return ranks
-        cured = self.cure_probability(parameters, self.design.new_rows(None))
-        return np.where(errors == np.inf, 1 - cured * rng.random(cured.shape), (1 - cured) * ranks)
+        return self.curves.ranks(parameters, self.errors.draw_errors(parameters, rng, observed), rng)
 
     def draw_times(self, parameters: Parameters, rng: np.random.Generator, observed: bool) -> Matrix:
         # Not by way of ranks, which round to 1 for a row that entered far out in the tail.
@@ -211,9 +183,8 @@ class SplineEngine(SurvivalEngine):
         finite = np.where(np.isfinite(errors), errors, 0)[:, :, None]
         times = self.margins.times(parameters, self.design.new_rows(None), finite)[:, :, 0]
         times = self.within_intervals(times, observed and self.tests is None)
-        return np.select(
-            [errors == np.inf, errors == -np.inf], [np.inf, 0.0], times
-        )  # cured, and ill at entry
+        cured, ill_at_entry = errors == np.inf, errors == -np.inf
+        return np.select([cured, ill_at_entry], [np.inf, 0.0], times)
 
     def pointwise(self, parameters: Parameters) -> Matrix:
         design = self.design
@@ -232,19 +203,7 @@ class SplineEngine(SurvivalEngine):
 
     def estimate(self, covariance: str, plan: Resampling) -> Estimate:
         likelihood = self.errors.likelihood()
-        units = self.sampling_units()
-        removed = likelihood.choose_ridge(units.multipliers)
-        found = estimate(likelihood, self.contributions, units, covariance, plan)
-        if removed:
-            penalty = likelihood.penalty(likelihood.start, units.multipliers)
-            found = found._replace(loglik=found.loglik + penalty, size=found.size - removed)
-        if found.point.get("sigma", np.ones(1))[0] < 1e-3:
-            flat = (
-                "sigma is estimated at 0, where its standard error means nothing: the groups are no more alike than "
-                "chance makes them. For an interval use fit(); otherwise leave out dependence=."
-            )
-            found = found._replace(cautions=(*found.cautions, flat))
-        return found
+        return spline_estimate(likelihood, self.contributions, self.sampling_units(), covariance, plan)
 
     def cautions(self, parameters: Parameters) -> tuple[str, ...]:
         if self.cure is None:
@@ -256,20 +215,7 @@ class SplineEngine(SurvivalEngine):
         return plateau_cautions(self.cure_probability(some, rows), waiting, end)
 
     def measures(self) -> list[Measure]:
-        margins = self.margins
-        measures = [Measure("beta", self.link.measure or "probit coefficient")]
-        straight = all(basis.size == 1 and basis.log for basis in margins.bases)
-        steady = not {"history", "varying", "strata"} & set(self.options)
-        if straight and steady and len(margins.bases) in (1, margins.sets):
-            measures.append(Measure("beta", "time ratio", coefficients=self._log_time_ratios))
-        if self.cure is not None and self.cure.covariates.terms:
-            measures.append(Measure("cure", "odds ratio of cure", self.cure.covariates))
-        return measures
-
-    def _log_time_ratios(self, parameters: Parameters) -> Floats:
-        widths = np.array([basis.scale.width for basis in self.margins.bases])
-        slopes = parameters["gamma"].reshape(-1, widths.size) / widths
-        return (-self.margins.beta(parameters) / slopes[:, :, None]).reshape(parameters["beta"].shape)
+        return spline_measures(self.margins)
 
     def group_effects(self, parameters: Parameters, rng: np.random.Generator) -> Iterator[dict[str, Floats]]:
         absent = self.errors.without_effects(parameters)
@@ -280,38 +226,15 @@ class SplineEngine(SurvivalEngine):
     def group_survival(
         self, parameters: Parameters, effects: dict[str, Matrix], rows: NewRows, times: Matrix
     ) -> Floats:
-        e = self.margins.latent(parameters, rows, times)
-        survival = self.errors.conditional_survival(parameters, effects, e, rows.outcome)
-        return self._with_cured(parameters, rows, times, survival)
+        return self.curves.group_survival(parameters, effects, rows, times)
 
-    def effect_distribution(self, parameters: Parameters, values: Vector) -> Matrix:
-        return self.errors.effect_distribution(parameters, values)
-
-    def cluster_evidence(self, parameters: Parameters) -> Any:
-        return self.errors.cluster_evidence(self.priors, parameters)
-
-    def prior_positive(self) -> Vector:
-        return self.errors.prior_positive(self.priors)
-
-    def zero_evidence(self, parameters: Parameters) -> list[ZeroEvidence]:
-        return self.errors.zero_evidence(self.priors, parameters)
+    def specialist(self) -> Structure:
+        return self.errors
 
     def ruled_out(self) -> dict[str, str]:
-        frailty = "They come with dependence=pic.Frailty(...)."
-        needs = {  # an ability, the structure's method behind it, and the remedy
-            "group_effects": ("draw_effects", frailty),
-            "effect_distribution": ("effect_distribution", "Use dependence=pic.DirichletFrailty(...)."),
-            "cluster_evidence": ("cluster_evidence", "Use dependence=pic.SpikeSlabFrailty(...)."),
-            "prior_positive": (
-                "prior_positive",
-                "They come with dependence=pic.Nested(...) or pic.Crossed(...).",
-            ),
-        }
-        absent = {
-            name: remedy
-            for name, (method, remedy) in needs.items()
-            if getattr(type(self.errors), method, None) is getattr(Structure, method, None)
-        }
+        absent = {}
+        if type(self.errors).draw_effects is Structure.draw_effects:
+            absent["group_effects"] = "They come with dependence=pic.Frailty(...)."
         if not self.errors.pairs:
             absent |= dict.fromkeys(["association", "joint_survival"], "Give it a dependence= structure.")
         if self.cure is None:
@@ -325,18 +248,18 @@ class SplineEngine(SurvivalEngine):
         return absent | super().ruled_out()
 
     def scored(self) -> dict[str, Any]:
-        tests = (
-            {}
-            if self.tests is None
-            else {"the results of tests": np.array([self.tests.time, self.tests.positive])}
-        )
-        return super().scored() | self.errors.scored() | tests
+        scored = super().scored()
+        if isinstance(self.errors, GroupSizes):
+            scored |= self.errors.scored()
+        if self.tests is not None:
+            scored["the results of tests"] = np.array([self.tests.time, self.tests.positive])
+        return scored
 
     def replicate(self, parameters: Parameters, rng: np.random.Generator) -> dict[str, Any]:
         if (results := self.margins.tests) is not None:
             times = self.draw_times(parameters, rng, observed=False)[0]
             return {"data": results.replicate(parameters, times, self.design.counts, rng)}
-        rows = self.errors.regroup(parameters, rng)
+        rows = self.errors.regroup(parameters, rng) if isinstance(self.errors, GroupSizes) else None
         data = self.data
         if counts := self.keywords["counts"]:
             rows = np.arange(len(data)).repeat(self.design.counts.astype(int))
@@ -358,42 +281,13 @@ class SplineEngine(SurvivalEngine):
             raise ValueError(
                 f"within={level!r} is not a grouping of this model, which has {list(self.design.groups)}."
             )
-        first, second = (
-            self.margins.latent(parameters, own, at) for own, at in zip(rows, times, strict=True)
-        )
-        both = self.errors.joint_survival(
-            parameters, (first, second), (rows[0].outcome, rows[1].outcome), level
-        )
-        if self.cure is None:
-            return both
-        one, two = (
-            self.errors.survival(parameters, e, own.outcome)
-            for e, own in [(first, rows[0]), (second, rows[1])]
-        )
-        p, q = (self.cure_probability(parameters, own)[:, :, None] for own in rows)
-        return p * q + p * (1 - q) * two + (1 - p) * q * one + (1 - p) * (1 - q) * both
+        return self.curves.joint_survival(parameters, rows, times, level)
 
     def slots(self) -> dict[str, Slot]:
         return margin_slots(self.margins) | self.errors.slots()
 
     def description(self) -> list[Section]:
-        splines = self.baseline if isinstance(self.baseline, dict) else {None: self.baseline}
-        lines = [f"{spline}" if label is None else f"{label}: {spline}" for label, spline in splines.items()]
-        lines[6:] = [f"and {len(lines) - 6:,} more"] if len(lines) > 7 else lines[6:]
-        sections: list[Section] = [("Model", self.errors.equation), ("Baseline", "\n".join(lines))]
-        if sizes := [f"{len(groups):,} groups by {name}" for name, groups in self.design.groups.items()]:
-            sections.append(("Dependence", f"{self.keywords['dependence']}: {', '.join(sizes)}"))
-        if self.design.history is not None:
-            changes = len(self.design.history) - self.design.history[self.design.subject].nunique()
-            sections.append(
-                ("History", f"{changes:,} changes of {', '.join(self.design.history.columns[2:])}")
-            )
-        if self.margins.changes:
-            sections.append(
-                ("Varying", "\n".join(shape.text for shape in self.margins.varying.shapes.values()))
-            )
-        keys = ("share", "entry", "counts", "weights", "strata", "cure", "accuracy")
-        return sections + [(key.title(), str(self.keywords[key])) for key in keys if self.keywords[key]]
+        return spline_description(self.errors, self.keywords)
 
     def sampler(self, name: str) -> Sampler:
         if name == "published" and (beyond := [option for option in self.options if option != "entry"]):
@@ -412,16 +306,14 @@ class SplineEngine(SurvivalEngine):
         return self.errors.unit
 
     def draw_prior(self, rng: np.random.Generator, count: int) -> Parameters:
-        return self.errors.draw_prior(
-            self.priors, draw_margins_prior(self.margins, self.priors, rng, count), rng
-        )
+        margins = draw_margins_prior(self.margins, self.priors, rng, count)
+        return self.errors.draw_prior(self.priors, margins, rng)
 
     def log_prior(self, parameters: Parameters) -> Vector:
-        return margins_log_prior(self.margins, self.priors, parameters) + self.errors.log_prior(
-            self.priors, parameters
-        )
+        margins = margins_log_prior(self.margins, self.priors, parameters)
+        return margins + self.errors.log_prior(self.priors, parameters)
 
-
+# %% ../../nbs/api/engines/spline.ipynb #c9
 class HazardsEngine(SplineEngine):
     """The same under the hazards link."""
 

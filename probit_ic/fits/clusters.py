@@ -77,7 +77,7 @@ def cluster_test(
     if not isinstance(fdr, Real) or not 0 < fdr < 1:
         raise ValueError(f"fdr is a share between 0 and 1, such as 0.1, not {fdr!r}.")
     engine = fit.survival_engine
-    found = require(engine, ClusterEvidence).cluster_evidence(fit.sample(draws))
+    found = require(engine, ClusterEvidence).cluster_evidence(engine.priors, fit.sample(draws))
     groups = engine.design.groups[str(engine.unit_column())]
     factor = found.log_odds - found.prior_log_odds
     keys = {"group": groups.levels, "size": np.bincount(groups.codes)}

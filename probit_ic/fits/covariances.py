@@ -41,7 +41,8 @@ def covariance_test(
     level: float = 0.95,  # of the highest-density interval
 ) -> pd.DataFrame:
     """For each level, its covariance tau, and the Bayes factor in favour of the `null` hypothesis."""
-    engine = require(fit.engine, NestedCovariances)
+    levels = require(fit.engine, NestedCovariances)
+    priors = fit.engine.priors
     signed = "tau" in fit.draws
     nulls = ("negative", "zero") if signed else ("zero",)
     if null is not None and null not in nulls:
@@ -52,7 +53,7 @@ def covariance_test(
     lower, upper = interval_of(tau, level, "hdi")
     table: dict[str, Any] = {"median": np.median(tau, axis=0), "lower": lower, "upper": upper}
     if (null or nulls[0]) == "zero":
-        table["bayes_factor"], table["bound"] = zip(*engine.zero_evidence(fit.draws), strict=True)
+        table["bayes_factor"], table["bound"] = zip(*levels.zero_evidence(priors, fit.draws), strict=True)
     else:
-        table |= _sign_test(fit, tau, engine.prior_positive())
+        table |= _sign_test(fit, tau, levels.prior_positive(priors))
     return pd.DataFrame(table, index=pd.Index(fit.engine.coords["level"], name="level"))

@@ -123,7 +123,7 @@ class NestedCovariance(Structure):
         return self.levels.prior_positive(priors)
 
     def zero_evidence(self, priors: Mapping[str, Any], parameters: Parameters) -> list[ZeroEvidence]:
-        return self.levels.zero_evidence(priors, parameters["tau"])
+        return self.levels.zero_evidence(priors, parameters)
 
     def log_likelihood(self, parameters: Parameters) -> Matrix:
         sizes = np.bincount(self.levels.codes[-1])

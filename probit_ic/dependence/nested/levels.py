@@ -23,6 +23,7 @@ from ...errors import DataError
 from ...numerics.kernel import Floats, Index, Matrix, Vector
 from ...priors.distributions import InverseGamma, Prior
 from ...priors.resolve import Slot, suggest
+from ...samplers.chains import Parameters
 
 # %% ../../../nbs/api/dependence/nested/levels.ipynb #c5
 @dataclass(frozen=True, repr=False)
@@ -171,14 +172,16 @@ class Levels:
                 h = h / h.max()
         return log_shifts[:, 1:]
 
-    def zero_evidence(self, priors: Mapping[str, Any], tau: Matrix) -> list[ZeroEvidence]:
+    def zero_evidence(self, priors: Mapping[str, Any], parameters: Parameters) -> list[ZeroEvidence]:
         """For each level, the evidence in these draws that its covariance is exactly zero."""
         prior = self.prior(priors)
         shape, scale = prior[:, 1:]
         log_shifts = self._prior_shifts(prior)
         limit = np.minimum(np.log(scale) - log_shifts, 700)
         density = np.exp(shape * limit - np.exp(limit) - special.gammaln(shape) - log_shifts).mean(0)
-        return [inside_evidence(own, at_zero) for own, at_zero in zip(tau.T, density, strict=True)]
+        return [
+            inside_evidence(own, at_zero) for own, at_zero in zip(parameters["tau"].T, density, strict=True)
+        ]
 
     def prior_positive(self, priors: Mapping[str, Any]) -> Vector:
         """The prior probability that each level's covariance is positive."""
