@@ -34,9 +34,9 @@ def controls(model):
     """Each widget, one of its controls, and values for that control."""
     fit = model.fit(random_seed=1, progressbar=False)
     widget = pic.widgets.PriorExplorer(model)
-    yield widget, widget._cards["intercept"].inputs["sd"], [1, 2, 3]
+    yield widget, widget._cards.each["intercept"].inputs["sd"], [1, 2, 3]
     widget = pic.widgets.SplineExplorer(model)
-    yield widget, widget._count, [1, 2, 3]
+    yield widget, widget._panel.count, [1, 2, 3]
     widget = pic.widgets.Diagnostics(fit)
     yield widget, widget._parameter, [label for _, label in widget._parameter.options[1:4]]
     widget = pic.widgets.PriorSensitivity(fit)

@@ -53,7 +53,7 @@ def test_widgets_serve_every_family(family):
 
     # Every prior can be edited, and the code gives the same priors.
     priors._busy = True
-    for card in priors._cards.values():
+    for card in priors._cards.each.values():
         for name, box in list(card.inputs.items())[-1:]:
             box.value = 1.25 * box.value
             card._edit(name)
@@ -104,20 +104,20 @@ def test_a_picture_depends_on_the_controls_alone():
 def test_prior_explorer_reports_a_bad_choice_and_recovers():
     model = clustered(pic.Frailty("cluster"))
     widget = pic.widgets.PriorExplorer(model)
-    card = widget._cards["sigma"]
+    card = widget._cards.each["sigma"]
     card.inputs["mean"].value = -1
     assert "finite mean above 0" in widget._message.value and widget.priors == model.priors
     card.menu.label = "sigma2 ~ InverseGamma"
     assert working(widget) and "sigma" not in widget.priors
 
-    widget._target.label = "sigma2"
-    widget._lower.value, widget._upper.value = 0.2, 3
-    widget._set.click()
+    widget._range.target.label = "sigma2"
+    widget._range.lower.value, widget._range.upper.value = 0.2, 3
+    widget._range.set.click()
     np.testing.assert_allclose(
         widget.priors["sigma2"]._distribution().cdf([0.2, 3]), [0.05, 0.95], atol=0.001
     )
-    widget._lower.value = 5
-    widget._set.click()
+    widget._range.lower.value = 5
+    widget._range.set.click()
     assert "lower end below its upper end" in widget._message.value
 
     widget._published.click()
@@ -130,7 +130,7 @@ def test_spline_explorer_keeps_a_spline_for_each_outcome():
     model = fitted("unstructured").model
     widget = pic.widgets.SplineExplorer(model)
     assert model._replace(baseline=widget.baseline).baseline == model.baseline
-    assert moves(widget, widget._outcome, 1) and moves(widget, widget._placing, "evenly")
+    assert moves(widget, widget._panel.outcome, 1) and moves(widget, widget._panel.placing, "evenly")
     assert [isinstance(spline.knots, tuple) for spline in widget.baseline.values()] == [False, True, False]
     scope = {"pic": pic}
     exec(widget.code, scope)

@@ -188,31 +188,17 @@ class Design:
         self.index = table.index.copy()
         self.table = table.reset_index(drop=True)
 
-        self.outcome = None if outcome is None else Labels(table[outcome])
-        self.outcome_codes = (
-            np.zeros(len(table), dtype=np.int64) if self.outcome is None else self.outcome.codes
-        )
-        self.n_outcomes = 1 if self.outcome is None else len(self.outcome)
-        check_limit("outcomes", self.n_outcomes)
-        self.strata = None if strata is None else Labels(table[strata])
-        self.stratum_codes = (
-            np.zeros(len(table), dtype=np.int64) if self.strata is None else self.strata.codes
-        )
+        self._read_labels(outcome, strata, groups, lhs[0] if response == "labels" else None, table)
         self.counts = np.ones(len(table)) if counts is None else as_counts(table[counts])
         self.weighted = weights is not None
         self.weights = np.ones(len(table)) if weights is None else as_weights(table[weights])
         self.weights /= np.average(self.weights, weights=self.counts)
-        self.groups = {name: Labels(table[name]) for name in groups}
-        self.response = Labels(table[lhs[0]]) if response == "labels" else None
-        for labels in (self.outcome, self.strata, self.response, *self.groups.values()):
-            if labels is not None:
-                warn_of_twins(labels)
         self.y: NDArray[np.float64] | None = None
         if response == "numbers":
             self.y = as_numbers(table[lhs[0]]).to_numpy(copy=True)
             refuse(~np.isfinite(self.y), f"{lhs[0]!r} is not finite", "Correct these values.", table[lhs[0]])
 
-        self._timed = bool(ends)
+        self.timed = bool(ends)  # whether the response is an event time
         times = Intervals(np.zeros(len(table)), np.full(len(table), np.inf), np.zeros(len(table)))
         if ends:
             times = intervals(table[lhs[0]], table[lhs[1]], None if entry is None else table[entry])
@@ -228,11 +214,33 @@ class Design:
         else:
             self._follow(history, changing, until, allow_offset)
         self.terms = self.covariates.terms
-        self.labels = _labels(
-            [data, history], self.table
-        )  # the columns' names in full, where a file gave them
+        self.labels = _labels([data, history], self.table)  # the columns' full names, from a file
         self.table.attrs = {"labels": self.labels} if self.labels else {}
-        self._check()
+        _check_design(self)
+
+    def _read_labels(
+        self,
+        outcome: str | None,
+        strata: str | None,
+        groups: Sequence[str],
+        response: str | None,
+        table: pd.DataFrame,
+    ) -> None:
+        self.outcome = None if outcome is None else Labels(table[outcome])
+        self.outcome_codes = (
+            np.zeros(len(table), dtype=np.int64) if self.outcome is None else self.outcome.codes
+        )
+        self.n_outcomes = 1 if self.outcome is None else len(self.outcome)
+        check_limit("outcomes", self.n_outcomes)
+        self.strata = None if strata is None else Labels(table[strata])
+        self.stratum_codes = (
+            np.zeros(len(table), dtype=np.int64) if self.strata is None else self.strata.codes
+        )
+        self.groups = {name: Labels(table[name]) for name in groups}
+        self.response = None if response is None else Labels(table[response])
+        for labels in (self.outcome, self.strata, self.response, *self.groups.values()):
+            if labels is not None:
+                warn_of_twins(labels)
 
     def _follow(self, history: Any, changing: Sequence[str], until: str | None, allow_offset: bool) -> None:
         """Code the rows' paths. `table` gets their first values, and `x` their means over follow-up."""
@@ -287,35 +295,38 @@ class Design:
         baseline = np.asarray(baseline)
         coefficients = np.asarray(coefficients)
         if baseline.any() or coefficients.any() or self.strata is not None:
-            self._check_blocks(baseline, coefficients, warn_of_levels=bool(coefficients.any()))
+            _check_blocks(self, baseline, coefficients, warn_of_levels=bool(coefficients.any()))
 
-    def _check(self) -> None:
-        together = np.zeros(len(self), dtype=np.int64)
-        self._check_blocks(together, together, warn_of_levels=True)
-        if self._timed and (self.left <= self.entry).all():
-            warn(
-                "No row is known to have been free of the event at any time: every left end is open. The "
-                "data then say nothing of the curve or of any effect. Check the column of left ends."
-            )
+# %% ../../nbs/api/data/design.ipynb #c20
+def _check_design(design: Design) -> None:
+    together = np.zeros(len(design), dtype=np.int64)
+    _check_blocks(design, together, together, warn_of_levels=True)
+    if design.timed and (design.left <= design.entry).all():
+        warn(
+            "No row is known to have been free of the event at any time: every left end is open. The "
+            "data then say nothing of the curve or of any effect. Check the column of left ends."
+        )
 
-    def _check_blocks(
-        self, baseline: NDArray[np.int64], coefficients: NDArray[np.int64], warn_of_levels: bool
-    ) -> None:
-        informative = (self.censoring != CENSORING.index("no information")) | (not self._timed)
-        events = np.isfinite(self.right)
-        for rows in (baseline == b for b in np.unique(baseline) if self._timed):
-            check_events(events[rows], which_rows(rows, self.outcome))
-        by_stratum = baseline * (self.stratum_codes.max() + 1) + self.stratum_codes
-        for rows in (coefficients == c for c in np.unique(coefficients)):
-            where = which_rows(rows, self.outcome)
-            check_rank(self.x[rows & informative], self.terms, by_stratum[rows & informative], where)
-            if self._timed and warn_of_levels:
-                warn_of_no_events(self._factors(), rows, events, where)
 
-    def _factors(self) -> dict[str, Labels]:
-        """The factors, and the numbers that take two values. One that changes has no one level in a row."""
-        if self.paths is not None:
-            return {}
-        plain_terms = set(self.terms) & set(self.covariates.columns)
-        binary = {name: Labels(self.table[name]) for name in plain_terms if self.table[name].nunique() == 2}
-        return {**self.covariates.factors, **binary}
+def _check_blocks(
+    design: Design, baseline: NDArray[np.int64], coefficients: NDArray[np.int64], warn_of_levels: bool
+) -> None:
+    informative = (design.censoring != CENSORING.index("no information")) | (not design.timed)
+    events = np.isfinite(design.right)
+    for rows in (baseline == b for b in np.unique(baseline) if design.timed):
+        check_events(events[rows], which_rows(rows, design.outcome))
+    by_stratum = baseline * (design.stratum_codes.max() + 1) + design.stratum_codes
+    for rows in (coefficients == c for c in np.unique(coefficients)):
+        where = which_rows(rows, design.outcome)
+        check_rank(design.x[rows & informative], design.terms, by_stratum[rows & informative], where)
+        if design.timed and warn_of_levels:
+            warn_of_no_events(_factors(design), rows, events, where)
+
+
+def _factors(design: Design) -> dict[str, Labels]:
+    """The factors, and the numbers that take two values. One that changes has no one level in a row."""
+    if design.paths is not None:
+        return {}
+    plain_terms = set(design.terms) & set(design.covariates.columns)
+    binary = {name: Labels(design.table[name]) for name in plain_terms if design.table[name].nunique() == 2}
+    return {**design.covariates.factors, **binary}

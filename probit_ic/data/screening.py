@@ -44,7 +44,7 @@ def _complete_subjects(frame: pd.DataFrame, unit: Index, missing: str) -> tuple[
     warn(note)
     return keep, [note]
 
-
+# %% ../../nbs/api/data/screening.ipynb #c7
 class Screening:
     """Tests in order of subject and time, and the table of their subjects."""
 

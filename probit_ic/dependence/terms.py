@@ -32,7 +32,7 @@ class Terms(NamedTuple):
     free: Index  # and which of them are parameters
     spacing: float  # of the rule that integrates over the effects
 
-
+# %% ../../nbs/api/dependence/terms.ipynb #c8
 class Layout:
     """The terms of a model's data, or those of having stayed free of the event until entry."""
 

@@ -61,7 +61,7 @@ def _times(engine: StatesEngine, kind: Kind, times: Any, given: float) -> Vector
         raise DataError("A hazard at time 0 is either zero or infinite. Give times above 0.")
     return grid
 
-
+# %% ../../nbs/api/engines/forecast.ipynb #c8
 def question(
     model: Engine, kind: Kind, times: Any, given: Any = None, start: Any = None, cause: Any = None
 ) -> Question:

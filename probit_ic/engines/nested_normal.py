@@ -205,7 +205,7 @@ class NestedNormalEngine(Engine):
     def scored(self) -> dict[str, Any]:
         return {"the response": self._y}
 
-
+# %% ../../nbs/api/engines/nested_normal.ipynb #c4
 def _variance_within(y: Vector, x: Matrix, group: Any) -> float:
     """Of the least-squares residuals about their groups' means, to six digits whatever the order of the rows."""
     x = x / x.std(0)

@@ -183,7 +183,8 @@ class SplineEngine(SurvivalEngine):
         finite = np.where(np.isfinite(errors), errors, 0)[:, :, None]
         times = self.margins.times(parameters, self.design.new_rows(None), finite)[:, :, 0]
         times = self.within_intervals(times, observed and self.tests is None)
-        cured, ill_at_entry = errors == np.inf, errors == -np.inf
+        cured = errors == np.inf
+        ill_at_entry = errors == -np.inf
         return np.select([cured, ill_at_entry], [np.inf, 0.0], times)
 
     def pointwise(self, parameters: Parameters) -> Matrix:

@@ -57,7 +57,7 @@ def check_proportional(fit: Fitted, *, random_seed: int | None = 0) -> Proportio
     """Test proportional hazards or odds, by term and overall; under another link, that effects are constant."""
     return Proportional(**vars(proportional.check_proportional(fit, random_seed)))
 
-
+# %% ../../nbs/api/fits/checking.ipynb #c9
 def replicate(
     fit: Fitted,
     replicates: int = 1,
@@ -100,7 +100,7 @@ class Sensitivity(Reweighted):
 
         return plot_sensitivity(self, parameter, ax)
 
-
+# %% ../../nbs/api/fits/checking.ipynb #c10
 def prior_sensitivity(
     fit: Fitted,
     priors: Mapping[str, Any] | str,  # by key, another prior or a strength such as 0.5 or 2; or "published"

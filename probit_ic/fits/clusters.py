@@ -111,7 +111,7 @@ def frailty_distribution(
     shares = engine.effect_distribution(sample, grid.astype(float))
     return pd.DataFrame({"value": grid, **fit.summarise(shares, level)})
 
-
+# %% ../../nbs/api/fits/clusters.ipynb #c14
 def plot_cluster_test(fit: Fitted, *, fdr: float = 0.1, ax: Any = None) -> Any:
     """The clusters ranked by their Bayes factors, with those flagged. For `SpikeSlabFrailty(scope="local")`."""
     from probit_ic.plots.clusters import draw_cluster_test

@@ -113,7 +113,7 @@ def settings_of(engine: Engine, by: Any) -> list[dict[str, Any]]:
         )
     return [dict(zip(values, each, strict=True)) for each in product(*values.values())]
 
-
+# %% ../../nbs/api/fits/contrast.ipynb #c14
 def standardize(
     fit: Fitted,
     by: Any = None,  # one or more covariates, or their values, as in {"age": [50, 70]}; None for the sample as it is

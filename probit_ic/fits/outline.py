@@ -125,7 +125,7 @@ def _groups(sketch: dict[str, Any], units: int, alike: bool) -> dict[str, Any]:
         else {}
     )
 
-
+# %% ../../nbs/api/fits/outline.ipynb #c10
 def stand_in(sketch: dict[str, Any], alike: bool) -> dict[str, Any]:
     """Made-up `data`, and any `history` or `visits`. If `alike`, a group's rows have the same covariates."""
     rng = np.random.default_rng(0)
@@ -164,7 +164,7 @@ def stand_in(sketch: dict[str, Any], alike: bool) -> dict[str, Any]:
     table.attrs["labels"] = sketch["labels"]
     return {"data": table} | _side_tables(sketch, table)
 
-
+# %% ../../nbs/api/fits/outline.ipynb #c11
 def _side_tables(sketch: dict[str, Any], table: pd.DataFrame) -> dict[str, Any]:
     subject = sketch["subject"]
     tables = {}

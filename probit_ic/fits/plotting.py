@@ -80,7 +80,7 @@ def plot_survival(
         curves, labels, "; ".join(filter(None, notes)), engine.stepped, time_label(engine), ax
     )
 
-
+# %% ../../nbs/api/fits/plotting.ipynb #c12
 def _standardised_curves(
     fit: Fitted, by: str | None, times: Any, options: dict[str, Any]
 ) -> tuple[pd.DataFrame, list[str]]:

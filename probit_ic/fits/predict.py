@@ -191,7 +191,7 @@ def predict_quantile(
     columns = summarise_distinct(fit, rows, quantity, shares.size, count_of(sample), level, also)
     return _time_table(fit, rows, "q", shares, columns, shown(engine, rows, history))
 
-
+# %% ../../nbs/api/fits/predict.ipynb #c21
 def impute(
     fit: Fitted,
     imputations: int | None = None,  # return this many completed data sets, in place of a summary

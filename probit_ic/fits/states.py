@@ -262,7 +262,7 @@ def plot_incidence(
     curves = _curves(fit, "incidence", by, newdata, times, standardize, level, given=given, cause=cause)
     return draw_incidence(*curves, time_label(fit.engine), ax)
 
-
+# %% ../../nbs/api/fits/states.ipynb #c27
 def plot_states(
     fit: Fitted,
     by: str | None = None,

@@ -78,7 +78,7 @@ def _all_gaps(tests: Screening, entry: Vector) -> Gaps:
     tallies = [true_positives, true_negatives, ill, false_negatives, false_positives, ~ill]
     return Gaps(row, left, right, np.column_stack(tallies).astype(float))
 
-
+# %% ../../nbs/api/margins/accuracy.ipynb #c11
 class Errors:
     """The tests of a design's rows, with their accuracy."""
 

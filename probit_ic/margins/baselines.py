@@ -42,7 +42,7 @@ def _require_slope(design: Design, basis: Basis, own: Mask, where: str) -> None:
         design.table.iloc[:, 1].set_axis(design.index),
     )
 
-
+# %% ../../nbs/api/margins/baselines.ipynb #c7
 class Baselines:
     """The bases of a design, from one `Spline` or a dict of them by outcome or stratum."""
 

@@ -97,7 +97,7 @@ def to_scores(pair: Matrix, kinds: Kinds) -> tuple[Matrix, Vector, Matrix]:
             slopes[2, i] = bend / slope
     return scores, logs, slopes
 
-
+# %% ../../nbs/api/margins/scores.ipynb #c12
 @kernel
 def from_scores(d_pair: Matrix, slopes: Matrix) -> None:
     """Turn the d_pair of the scores into that of the pair behind them, the logs of g' included."""

@@ -110,7 +110,7 @@ def _shape(design: Design, term: str, setting: Any) -> Steps:
             )
     return shape
 
-
+# %% ../../nbs/api/margins/varying.ipynb #c12
 class Varying:
     """The terms whose effects change with time. With None, there are none."""
 

@@ -168,7 +168,7 @@ class Model(Described):
     def _sections(self) -> list[Section]:
         return self._engine._sections()
 
-
+# %% ../../nbs/api/models/base.ipynb #c6
 def changed(model: Model, **changes: Any) -> Model:
     """`model`, with some of its constructor's arguments changed."""
     return model._replace(**changes)

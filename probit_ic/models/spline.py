@@ -74,7 +74,7 @@ class SplineModel(Model):
         """The `Spline` with its knots placed; a dict of them by outcome or stratum, if each has its own."""
         return self._engine.baseline
 
-
+# %% ../../nbs/api/models/spline.ipynb #c14
 class ProbitModel(SplineModel):
     """The semiparametric probit model F(t | x) = Phi(alpha(t) + x'beta), with optional dependence."""
 

@@ -57,7 +57,9 @@ def _draw_autocorrelation(ax: Axes, draws: Matrix) -> None:
 _MOSAIC = "TTTDDD;RRAAPP"  # trace and density, over ranks, autocorrelation and pair
 
 
-class _Chains:
+class ChainView:
+    """The pictures of a Bayesian fit's chains."""
+
     def __init__(self, fit: Fitted) -> None:
         self.fit = fit
         self.columns = flatten(fit.engine, fit.draws, list(fit.draws))
@@ -83,10 +85,6 @@ class _Chains:
         tie = np.abs(self._scores @ self._scores[labels.index(parameter)])
         return labels[int(np.where(tie > 0.97, -tie, tie).argmax())]
 
-# %% ../../nbs/api/plots/chains.ipynb #c9
-class ChainView(_Chains):
-    """The pictures of a Bayesian fit's chains."""
-
     def plot(self, parameter: str | None, other: str | None, ax: Any) -> Any:
         """The work of `fit.plot_diagnostics`."""
         for label in (parameter, other):
@@ -97,39 +95,42 @@ class ChainView(_Chains):
             ax = list(plt.figure(figsize=(8.5, 5), layout="constrained").subplot_mosaic(_MOSAIC).values())
         trace, shape, ranks, lags, pair = grid = panels(ax, 5)
         draws = self.columns[parameter].reshape(self.fit.chains, -1).astype(float)
-        self._trace(trace, draws, parameter)
-        self._density(shape, draws.ravel(), parameter)
+        _draw_trace(self, trace, draws, parameter)
+        _draw_density(self, shape, draws.ravel(), parameter)
         _draw_ranks(ranks, draws)
         _draw_autocorrelation(lags, draws)
-        self._pair(pair, parameter, other or self.partner(parameter))
+        _draw_pair(self, pair, parameter, other or self.partner(parameter))
         for panel in grid:
             panel.spines[["top", "right"]].set_visible(False)
         return np.array(grid)
 
-    def _trace(self, ax: Axes, draws: Matrix, parameter: str) -> None:
-        every = -(-draws.shape[1] // 500)
-        for k, chain in enumerate(draws):
-            ax.plot(np.arange(0, len(chain), every), chain[::every], color=colour(k), lw=0.5, alpha=0.7)
-        at = np.flatnonzero(self.diverging) % draws.shape[1]
-        ax.plot(at, np.full(len(at), 0.02), "|", color="black", transform=ax.get_xaxis_transform())
-        ax.set(xlabel="Draw" if every == 1 else f"Draw (one in {every} shown)", xmargin=0)
-        title(ax, f"Trace of {parameter}", 38)
+# %% ../../nbs/api/plots/chains.ipynb #c9
+def _draw_trace(view: ChainView, ax: Axes, draws: Matrix, parameter: str) -> None:
+    every = -(-draws.shape[1] // 500)
+    for k, chain in enumerate(draws):
+        ax.plot(np.arange(0, len(chain), every), chain[::every], color=colour(k), lw=0.5, alpha=0.7)
+    at = np.flatnonzero(view.diverging) % draws.shape[1]
+    ax.plot(at, np.full(len(at), 0.02), "|", color="black", transform=ax.get_xaxis_transform())
+    ax.set(xlabel="Draw" if every == 1 else f"Draw (one in {every} shown)", xmargin=0)
+    title(ax, f"Trace of {parameter}", 38)
 
-    def _density(self, ax: Axes, draws: Floats, parameter: str) -> None:
-        view = view_of(draws)
-        draw_density(ax, *density(draws, view), "Posterior", colour(0))
-        top = ax.get_ylim()[1]
-        if parameter in self.prior:
-            draw_density(ax, *density(self.prior[parameter], view), "Prior", "0.35", "--")
-        ax.set(xlabel=short(parameter), xlim=view, ylim=(0, 1.25 * top))
-        ax.legend(frameon=False, fontsize="small", loc="upper left", ncols=2, borderaxespad=0)
-        title(ax, "Density")
 
-    def _pair(self, ax: Axes, parameter: str, other: str) -> None:
-        x = self.columns[parameter]
-        y = self.columns[other]
-        every = -(-len(x) // 1500)
-        ax.plot(x[::every], y[::every], ".", color=colour(0), ms=3, alpha=0.3, mew=0)
-        ax.plot(x[self.diverging], y[self.diverging], "x", color=colour(1), ms=5)
-        ax.set(xlabel=short(parameter, 26), ylabel=short(other, 28))
-        title(ax, f"Pair; × {self.diverging.sum()} divergent" if self.diverging.any() else "Pair")
+def _draw_density(view: ChainView, ax: Axes, draws: Floats, parameter: str) -> None:
+    span = view_of(draws)
+    draw_density(ax, *density(draws, span), "Posterior", colour(0))
+    top = ax.get_ylim()[1]
+    if parameter in view.prior:
+        draw_density(ax, *density(view.prior[parameter], span), "Prior", "0.35", "--")
+    ax.set(xlabel=short(parameter), xlim=span, ylim=(0, 1.25 * top))
+    ax.legend(frameon=False, fontsize="small", loc="upper left", ncols=2, borderaxespad=0)
+    title(ax, "Density")
+
+
+def _draw_pair(view: ChainView, ax: Axes, parameter: str, other: str) -> None:
+    x = view.columns[parameter]
+    y = view.columns[other]
+    every = -(-len(x) // 1500)
+    ax.plot(x[::every], y[::every], ".", color=colour(0), ms=3, alpha=0.3, mew=0)
+    ax.plot(x[view.diverging], y[view.diverging], "x", color=colour(1), ms=5)
+    ax.set(xlabel=short(parameter, 26), ylabel=short(other, 28))
+    title(ax, f"Pair; × {view.diverging.sum()} divergent" if view.diverging.any() else "Pair")

@@ -140,7 +140,7 @@ def _draw_quantiles(ax: Axes, residuals: Vector) -> None:
     ax.plot(middle, np.sort(residuals)[ranks - 1], ".", color="black", ms=3)
     ax.set(xlabel="Normal quantile, with 95% band", ylabel="Residual")
 
-
+# %% ../../nbs/api/plots/checks.ipynb #c16
 def plot_residuals(fit: Fitted, against: Any, random_seed: int | None, ax: Any) -> Any:
     """The work of `fit.plot_residuals`."""
     rng = np.random.default_rng(random_seed)

@@ -46,7 +46,7 @@ def _rows_of(engine: Engine, key: Any) -> Index:
     found = [names == str(key) for names in (*both, *own) if key is not None and str(key) in names]
     return np.flatnonzero(found[0]) if found else np.arange(len(design))
 
-
+# %% ../../nbs/api/plots/spline.ipynb #c9
 def draw_spline(fit: Fitted, which: int, grid: list[Any]) -> None:
     """A quick fit, its basis and its data, on three axes."""
     engine = fit.survival_engine

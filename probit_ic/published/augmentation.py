@@ -16,7 +16,7 @@ import numpy as np
 from ..margins.coordinates import Coordinates, new_coordinates, rough_start
 from ..margins.smooth import Margins
 from ..numerics.kernel import Floats, Index, Mask, Matrix, Vector, add_scaled, dot, kernel
-from ..numerics.normal import carry_all, truncated
+from ..numerics.normal import truncated, truncated_quantiles
 from ..priors.coefficients import student_weight
 from ..samplers.chains import Draws, Parameters, Sampler
 
@@ -131,7 +131,7 @@ def draw_latent(
     noise = np.empty(mean.size)
     for i in range(mean.size):
         noise[i] = rng.standard_normal()
-    z = carry_all(lower, upper, data.exact[first : first + mean.size], noise)[0]
+    z = truncated_quantiles(lower, upper, data.exact[first : first + mean.size], noise)[0]
     for i in range(mean.size):
         z[i] = mean[i] + sd * z[i]
     return z
@@ -177,7 +177,7 @@ def _draw_gamma(
             natural[k] = floor + rng.exponential(1 / eta)
         add_scaled(room, rise, natural[k] - old)
 
-
+# %% ../../nbs/api/published/augmentation.ipynb #c18
 @kernel
 def _draw_beta(
     c: int, natural: Vector, gram: Matrix, moment: Vector, coordinates: Coordinates, rng: np.random.Generator
@@ -205,7 +205,7 @@ def _draw_beta(
         step[k] /= root[k, k]
         natural[first + k] += step[k]
 
-
+# %% ../../nbs/api/published/augmentation.ipynb #c19
 @kernel
 def draw_margins(
     natural: Vector,  # updated in place

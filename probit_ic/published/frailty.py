@@ -66,7 +66,7 @@ def _draw_frailties(
         own[0], float(xi.size), dot(xi, xi), SigmaPrior(power, prior.sigma.scale, bend, prior.sigma.rate), rng
     )
 
-
+# %% ../../nbs/api/published/frailty.ipynb #c8
 @kernel
 def _sweeps(state: Vector, data: _GibbsData, rng: np.random.Generator, out: Matrix) -> None:
     rows = data.rows

@@ -95,7 +95,7 @@ def _sweeps(
         own[1] = update_sigma(own[1], float(n), dot(v, v), rows.prior, rng)
         record(state, out[sweep])
 
-
+# %% ../../nbs/api/published/size.ipynb #c10
 class PublishedSize(GibbsSampler):
     """The thesis's Gibbs sampler."""
 

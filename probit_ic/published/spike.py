@@ -73,7 +73,7 @@ def _sweeps(
         own[0] = _draw_sigma(own[0], xi, rows.prior, rng)
         record(state, out[sweep])
 
-
+# %% ../../nbs/api/published/spike.ipynb #c11
 class PublishedSpike(GibbsSampler):
     """The thesis's Gibbs sampler, for either scope."""
 

@@ -146,7 +146,7 @@ def _sweeps(state: Vector, data: _Data, rng: np.random.Generator, out: Matrix) -
         _expand(natural, precision, z, data, rng)
         record(state, out[sweep])
 
-
+# %% ../../nbs/api/published/unstructured.ipynb #c11
 class PublishedUnstructured(GibbsSampler):
     """The parameter-expanded Gibbs sampler."""
 

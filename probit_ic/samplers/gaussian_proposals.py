@@ -123,7 +123,7 @@ def _propose(
     add_scaled(offset, approximation.centre, 1.0)
     return arrived
 
-
+# %% ../../nbs/api/samplers/gaussian_proposals.ipynb #c12
 def _proposals(
     log_density: Callable[..., float],
     refresh: None,
@@ -166,7 +166,7 @@ def _proposals(
             values[draw, i] = point[i]
     return values, table
 
-
+# %% ../../nbs/api/samplers/gaussian_proposals.ipynb #c13
 class GaussianProposals(Sampler):
     """Metropolis steps with trajectories on a approximation. A subclass says where a chain starts."""
 

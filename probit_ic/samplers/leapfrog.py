@@ -118,7 +118,7 @@ def _transitions(
             slopes[draw, i] = gradient[i]
     return values, slopes, stats
 
-
+# %% ../../nbs/api/samplers/leapfrog.ipynb #c13
 def named_stats(table: Matrix, step: float) -> dict[str, Any]:
     """A chain's statistics under ArviZ's names. `n_steps` counts the passes over the data."""
     lp, acceptance, passes, diverging = table.T

@@ -86,7 +86,7 @@ def _died(status: pd.Series) -> Mask:
             f"{listing(status.unique())}. Recode it."
         ) from error
 
-
+# %% ../../nbs/api/states/observed.ipynb #c11
 def read_deaths(
     table: pd.DataFrame, ends: Sequence[str], death: Sequence[str], times: Intervals
 ) -> tuple[Vector, Mask]:

@@ -126,7 +126,7 @@ def _png(figure: Any) -> bytes:
     picture.convert("RGB").save(file, "png", compress_level=1)
     return file.getvalue()
 
-
+# %% ../../nbs/api/widgets/frame.ipynb #c11
 def model_of(given: Any) -> Model:
     """A model, or a fit's."""
     if not isinstance(given, Model | Fit):

@@ -12,164 +12,30 @@ from typing import Any
 import ipywidgets as w
 import numpy as np
 
-from probit_ic.checks.implied import (
-    bears_on_kendall,
-    coefficient_draws,
-    prior_draws,
-    prior_for_kendall,
-    prior_for_risk,
-    steps,
-)
 from ..engines.fitted import engine_of
 from ..models.base import Model
 from ..plots.priors import PriorView, draw_prior
-from ..priors.distributions import Normal, ScalarPrior
-from ..priors.fields import rounded
-from .cards import Card, shortened, with_priors_code
-from .frame import Explorer, button, code, control, heading, model_of, note, table
-
-# %% ../../nbs/api/widgets/priors.ipynb #c5
-class _Cards(Explorer):
-    _start: Model  # the model as it came
-    _chosen: Model  # and with the chosen priors
-
-    def _make_cards(self) -> None:
-        slots = engine_of(self._start).slots()
-        self._cards = dict[str, Card]()
-        if not slots:
-            raise engine_of(self._start).lacks("priors", "It is fitted by likelihood alone.")
-        for key, slot in slots.items():
-            if slot.displaces not in self._cards:
-                own = {name: slots[name] for name in (key, slot.displaces) if name is not None}
-                by_term = self._by_term if key == "beta" and steps(engine_of(self._start)) else None
-                self._cards[key] = Card(own, self._start.priors, partial(self._watch_card, key), by_term)
-        self._focus = list(self._cards)[::-1]  # the cards, the last one touched first
-
-    def _watch_card(self, name: str, widget: Any, action: Any) -> Any:
-        def act() -> None:
-            action()
-            self._focus.sort(key=lambda other: other != name)
-
-        return self._watch(widget, act)
-
-    def _by_term(self) -> dict[str, Normal]:
-        """A normal prior for each term, about as wide as its present one."""
-        present = self._chosen.priors["beta"]
-        drawn = coefficient_draws(engine_of(self._chosen), prior_draws(engine_of(self._chosen), 4000))
-        return {
-            term: present if isinstance(present, Normal) else rounded(Normal(0, x.std()), 2)
-            for term, x in drawn.items()
-        }
-
-    def _show(self, priors: dict[str, Any]) -> None:
-        for card in self._cards.values():
-            key = next((key for key in card.slots if key in priors), None)
-            if key is not None or card.optional:
-                card.show(key or card.key, priors.get(key or ""))
-
-    def _apply(self) -> None:
-        given = {card.key: card.prior for card in self._cards.values() if card.prior is not None}
-        self._chosen = self._start.with_priors(given)
-
-# %% ../../nbs/api/widgets/priors.ipynb #c7
-class _Ranges(_Cards):
-    _outcome: Any
-
-    def _range_controls(self) -> list[Any]:
-        self._target = control(w.Dropdown, "of", 52)
-        self._share = control(
-            w.Dropdown, "put", 52, options=[(f"{p}%", p / 100) for p in (50, 80, 90, 95, 99)], value=0.9
-        )
-        self._lower = control(w.FloatText, "from", 52)
-        self._upper = control(w.FloatText, "to", 20)
-        self._lower.layout.flex = "4 1 0"
-        self._upper.layout.flex = "3 1 0"
-        self._set = self._watch(
-            button("Set this prior", "Find the prior that has this range"), self._from_range
-        )
-        self._of = w.VBox()
-        self._target.observe(lambda _: self._suggest_range(), "value")
-        self._on_kendall: dict[tuple[str, type], bool] = {}
-        ends = w.HBox([self._lower, self._upper])
-        return [heading("Set from a range"), self._share, self._of, ends, w.HBox([self._set])]
-
-    def _list_targets(self) -> None:
-        by_term = "beta" in self._cards and dict in self._cards["beta"].slots["beta"].accepts
-        sizes = steps(engine_of(self._start)) if by_term else {}
-        found: list[Any] = [
-            (f"risk change: {term} + {step:g}", ("risk", "beta", term)) for term, step in sizes.items()
-        ]
-        for name, card in self._cards.items():
-            if (kind := (card.key, type(card.prior))) not in self._on_kendall:
-                self._on_kendall[kind] = card.prior is not None and bears_on_kendall(
-                    engine_of(self._chosen), card.key
-                )
-            found += [(f"Kendall's tau, by {card.key}", ("kendall", name, None))] * self._on_kendall[kind]
-        for name, card in self._cards.items():
-            if isinstance(card.shown, ScalarPrior):
-                found.append((_label(card), ("own", name, card.entry.value)))
-        if tuple(found) != self._target.options:
-            before = self._target.value
-            self._target.options = found
-            self._target.value = next(
-                (each for _, each in found if each == before), found[0][1] if found else None
-            )
-        self._set.disabled = not found
-        self._of.children = [
-            self._target if len(found) > 1 else w.HTML(note("".join(f"of {text}" for text, _ in found)))
-        ]
-
-    def _suggest_range(self) -> None:
-        """Start from a range that makes sense on the chosen scale."""
-        if (target := self._target.value) is None or target == getattr(self, "_suggested", None):
-            return
-        self._suggested = target
-        ends = (-0.3, 0.3)
-        if target[0] == "kendall":
-            tau = np.ravel(list(PriorView(engine_of(self._chosen), count=200).kendall.values()))
-            ends = (-0.5 * (np.nanmin(tau) < 0), 0.5)
-        elif target[0] == "own":
-            prior = self._cards[target[1]].shown
-            ends = prior._distribution().ppf([0.05, 0.95] if len(vars(prior)) > 1 else [0, 0.9])
-        self._lower.value, self._upper.value = (float(f"{end:.2g}") + 0 for end in ends)
-
-    def _from_range(self) -> None:
-        scale, name, entry = self._target.value
-        wanted = (self._lower.value, self._upper.value, self._share.value)
-        card = self._cards[name]
-        if scale == "kendall":
-            prior = shortened(prior_for_kendall(engine_of(self._chosen), card.key, *wanted), 3)
-        elif scale == "own":
-            prior = rounded(type(card.shown).between(*wanted), 4)
-        else:
-            prior = rounded(prior_for_risk(engine_of(self._chosen), entry, *wanted, self._outcome.value))
-        if entry is not None:
-            default = card.prior == card.slots[card.key].default  # which a dict leaves on the other terms
-            others = card.prior if isinstance(card.prior, dict) else {} if default else self._by_term()
-            prior = {**others, entry: prior}
-        card.show(card.key, prior, entry)
-        self._focus.sort(key=lambda other: other != name)
-
-
-def _label(card: Card) -> str:
-    return f"{card.key}[{card.entry.value}]" if isinstance(card.prior, dict) else card.key
+from ..priors.distributions import ScalarPrior
+from .cards import with_priors_code
+from .choosing import Cards, RangePanel, card_label
+from .frame import Explorer, button, code, control, model_of, table
 
 # %% ../../nbs/api/widgets/priors.ipynb #c9
-class PriorExplorer(_Ranges):
+class PriorExplorer(Explorer):
     """Controls for each of a model's priors, with what they imply. `priors` holds the choice."""
 
     def __init__(
         self,
         model: Model,  # any model with priors; it is left as it is
     ) -> None:
-        self._start = self._chosen = model_of(model)
+        self._start = model_of(model)
         self._observed: dict[int, Any] = {}
         super().__init__("Priors", self._start.formula)
 
     @property
     def priors(self) -> dict[str, Any]:
         """The chosen priors, for `model.with_priors`."""
-        return self._chosen.priors
+        return self._cards.chosen.priors if hasattr(self, "_cards") else self._start.priors
 
     @property
     def code(self) -> str:
@@ -180,31 +46,34 @@ class PriorExplorer(_Ranges):
         )
 
     def _build(self) -> None:
-        self._make_cards()
+        self._cards = Cards(self._start, self._watch)
         labels = engine_of(self._start).design.outcome
         levels = [("", 0)] if labels is None else [(str(level), k) for k, level in enumerate(labels.levels)]
         self._outcome = self._watch(control(w.Dropdown, "show", 52, options=levels))
         self._reset = button("Reset", "Go back to the model's own priors")
         self._published = button("Published", "Use the priors of the paper")
-        self._watch(self._reset, lambda: self._show(self._start.priors))
-        self._watch(self._published, lambda: self._show(self._start.with_priors("published").priors))
+        self._watch(self._reset, lambda: self._cards.show(self._start.priors))
+        self._watch(self._published, lambda: self._cards.show(self._start.with_priors("published").priors))
         cards = [
             card.box
-            for key, card in self._cards.items()
+            for key, card in self._cards.each.items()
             if key != "beta" or engine_of(self._start).design.terms
         ]
         top = [w.HBox([self._reset, self._published]), *[self._outcome] * (len(levels) > 1)]
-        self._controls.children = [*top, *cards, *self._range_controls()]
+        self._range = RangePanel(self._cards, self._outcome, self._watch)
+        self._controls.children = [*top, *cards, *self._range.rows]
 
     def _draw(self) -> None:
-        self._apply()
-        view = PriorView(engine_of(self._chosen), self._outcome.value)
+        self._cards.apply()
+        view = PriorView(engine_of(self._cards.chosen), self._outcome.value)
         view.observed = self._observed.get(view.outcome)
         painters = view.panels()
         cards = [
-            self._cards[name] for name in self._focus if isinstance(self._cards[name].shown, ScalarPrior)
+            self._cards.each[name]
+            for name in self._cards.focus
+            if isinstance(self._cards.each[name].shown, ScalarPrior)
         ]
-        painters += [partial(draw_prior, name=_label(card), prior=card.shown) for card in cards[:1]]
+        painters += [partial(draw_prior, name=card_label(card), prior=card.shown) for card in cards[:1]]
         mosaic = ["A", "AB", "AA;BC", "AB;CD"][len(painters) - 1]
         gaps = {"hspace": 0.42, "wspace": 0.18}
         grid = self._panels(
@@ -215,11 +84,11 @@ class PriorExplorer(_Ranges):
         for paint, ax in zip(painters, grid, strict=True):
             paint(ax)
         self._observed[view.outcome] = view.observed
-        self._list_targets()
+        self._range.list_targets()
         self._reading.value = _reading(view)
         self._code.value = code(self.code)
 
-
+# %% ../../nbs/api/widgets/priors.ipynb #c12
 def _reading(view: PriorView) -> str:
     """The 90% ranges, in words."""
     rows = [

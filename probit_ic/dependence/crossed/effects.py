@@ -220,7 +220,7 @@ def _concordances(link: Link, shared: Vector, rest: Vector) -> list[Vector]:
     below = cdf(own.score(whole.unscore(np.zeros((1, 1))) + effects[:, :, 0])[0])
     return [factor * (2 * p - 1) ** 2 @ weights for factor, p in [(3, rank), (1, beats), (1, below)]]
 
-
+# %% ../../../nbs/api/dependence/crossed/effects.ipynb #c19
 class LinkedCrossed(CrossedEffects):
     """Crossed effects under the hazards or the odds link."""
 

@@ -23,7 +23,7 @@ from ...margins.smooth import Margins
 from ...margins.tiles import Tiles, tile_fitted
 from ...numerics.elementary import exp
 from ...numerics.kernel import Index, Matrix, Vector, add_scaled, dot, kernel, total
-from ...numerics.normal import carry_loop
+from ...numerics.normal import quantile_loop
 from ...samplers.chains import Parameters
 
 # %% ../../../nbs/api/dependence/dirichlet/sampler.ipynb #c5
@@ -180,7 +180,7 @@ def _residuals(xi: Vector, pair: Matrix, shift: float, data: _Data, rng: np.rand
         )
     for i in range(data.tiles.rows):
         noise[i] = rng.standard_normal()
-    add_to_cells(sums, carry_loop(lower, upper, width, exact, noise)[0], data.runs)
+    add_to_cells(sums, quantile_loop(lower, upper, width, exact, noise)[0], data.runs)
     for g in range(xi.size):
         xi[g] -= sums[g] / data.sizes[g]
 

@@ -135,7 +135,7 @@ def _choose(mass: Vector, atom: Vector, clusters: Matrix, rng: np.random.Generat
             chosen[g] += rest[g] > 0
     return chosen
 
-
+# %% ../../../nbs/api/dependence/dirichlet/splits.ipynb #c12
 @kernel
 def split_and_merge(
     labels: Vector,  # changed in place

@@ -54,7 +54,7 @@ def _cubic(a: float, b: float, c: float, d: float, u: float) -> tuple[float, flo
     first = c - b - second - third
     return b + u * (first + u * (second + u * third)), first + u * (2 * second + 3 * u * third)
 
-
+# %% ../../../nbs/api/dependence/frailty/convolution.ipynb #c11
 @kernel
 def _look_up(rows: Matrix, e: Matrix) -> tuple[Matrix, Matrix]:
     scores = np.empty_like(e)

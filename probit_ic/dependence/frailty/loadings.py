@@ -110,7 +110,7 @@ def _log_density(position: Vector, gradient: Vector, data: _Data) -> float:
         d_own[j] = d_loads[j] * scale[j] + (d_scale[j] + 1 / scale[j]) * loads[j]
     return value + (_off_the_ridge(own, angles, d_own) if own.size == 2 else 0.0)
 
-
+# %% ../../../nbs/api/dependence/frailty/loadings.ipynb #c13
 class DefaultLoadings(SplineSampler):
     """Hamiltonian Monte Carlo on the margins, the loads and z."""
 

@@ -112,7 +112,7 @@ def _sides(start: Vector, width: Vector, theta: float, shares: Vector) -> tuple[
             bounded += 1
     return high + excess, log_p[:bounded], exact
 
-
+# %% ../../../nbs/api/dependence/marginal/groups.ipynb #c17
 @kernel
 def group(
     start: Vector, width: Vector, phi: float, by_start: Vector, by_width: Vector

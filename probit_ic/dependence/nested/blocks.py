@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...numerics.kernel import Index, Mask, Matrix, Vector, kernel, total
-from ...numerics.single import carry_in, intervals_in
+from ...numerics.single import intervals_in, quantiles_in
 
 # %% ../../../nbs/api/dependence/nested/blocks.ipynb #c5
 class Cells(NamedTuple):
@@ -60,14 +60,14 @@ def build(
             b[g] = (upper[row[g]] + move) * inverse
             seen += exact[g]
         own, d_a, d_b = intervals_in(single, a, b, exact)
-        carried = carry_in(single, a, b, exact, z[first:last])
+        carried = quantiles_in(single, a, b, exact, z[first:last])
         for g in range(row.size):
             sums[g] += c * before[g] + sd * carried[0, g]
         value += total(own) - seen * math.log(sd)
         tape.append((a, b, before, d_a, d_b, carried))
     return value, sums, tape
 
-
+# %% ../../../nbs/api/dependence/nested/blocks.ipynb #c14
 @kernel
 def unbuild(
     tape: list[tuple[Vector, Vector, Vector, Vector, Vector, Matrix]],

@@ -14,7 +14,7 @@ from scipy import special
 from .conditionals import redraw
 from .tree import Tree, gather, weights
 from ...numerics.kernel import Floats, Index, Mask, Matrix, Vector
-from ...numerics.normal import carry_all, draw_truncated, intervals
+from ...numerics.normal import draw_truncated, intervals, truncated_quantiles
 
 # %% ../../../nbs/api/dependence/nested/boxes.ipynb #c5
 def _log_weights(
@@ -46,7 +46,7 @@ def _log_weights(
         a, b = (((end[:, i, None] - m) / sd).ravel() for end in (lower, upper))
         weight += intervals(a, b, seen)[0].reshape(shape) - exact[i] * np.log(sd)
         if i + 1 < len(points):
-            s[0] += m + sd * carry_all(a, b, seen, np.tile(z, len(m)))[0].reshape(shape)
+            s[0] += m + sd * truncated_quantiles(a, b, seen, np.tile(z, len(m)))[0].reshape(shape)
             h[0] += 1
     return weight
 

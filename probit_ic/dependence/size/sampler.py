@@ -103,7 +103,7 @@ def _divide(values: Vector, by: float) -> None:
     for i in range(values.size):
         values[i] *= 1 / by
 
-
+# %% ../../../nbs/api/dependence/size/sampler.ipynb #c14
 @kernel
 def _log_density(position: Vector, gradient: Vector, data: _Data) -> float:
     first = data.coordinates.unit.size

@@ -42,7 +42,7 @@ def hermite(count: int, effects: int) -> tuple[Matrix, Vector]:
     grid = np.array(list(product(range(count), repeat=effects)), dtype=int)
     return nodes[grid], np.log(weights / weights.sum())[grid].sum(1)
 
-
+# %% ../../../nbs/api/dependence/subjects/integral.ipynb #c11
 class Subjects:
     """Rows in the order of their `unit`, which runs from 0 without a gap."""
 

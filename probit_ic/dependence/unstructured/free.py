@@ -28,7 +28,7 @@ from .correlation import LKJ, MarginalUniform
 from .sequential import DefaultUnstructured
 from ...margins.smooth import Margins
 from ...numerics.kernel import Floats, Index, Mask, Matrix, Vector, add_scaled, kernel
-from ...numerics.normal import carry_all, draw_truncated, intervals
+from ...numerics.normal import draw_truncated, intervals, truncated_quantiles
 from ...priors.resolve import Slot
 from ...samplers.chains import Parameters, Sampler
 
@@ -83,7 +83,7 @@ def _log_weights(
                 add_scaled(b, v[m], -slopes[j, m])
             add_scaled(out[k], intervals(a, b, exact[j])[0], 1.0)
             if j < lengths.size - 1:
-                add_scaled(v[j], carry_all(a, b, exact[j], np.full(subjects, nodes[k, j]))[0], 1.0)
+                add_scaled(v[j], truncated_quantiles(a, b, exact[j], np.full(subjects, nodes[k, j]))[0], 1.0)
     return out
 
 # %% ../../../nbs/api/dependence/unstructured/free.ipynb #c9

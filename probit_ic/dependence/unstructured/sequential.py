@@ -19,7 +19,7 @@ from ...margins.smooth import Margins
 from ...margins.tiles import Rows, Tiles, tile
 from ...numerics.elementary import exp, log
 from ...numerics.kernel import Floats, Index, Matrix, Vector, add_scaled, borrowed, dot, kernel, total
-from ...numerics.normal import aim, land
+from ...numerics.normal import tails_to_points, truncated_tail
 from ...samplers.chains import Parameters
 
 # %% ../../../nbs/api/dependence/unstructured/sequential.ipynb #c5
@@ -47,7 +47,7 @@ _V, _BY_BASE, _BY_RISE, _BY_Z, _STRETCH, _SIGN, _VALUE, _D_BASE, _D_RISE, _BASE,
 
 
 @kernel
-def _step(tape: Matrix, kinds: Kinds, at: int, count: int, carrying: bool) -> None:
+def _step(tape: Matrix, kinds: Kinds, at: int, count: int, with_points: bool) -> None:
     """From the bases, rises and z in `tape`, fill in its other rows, for `count` cells from `at`."""
     tape = borrowed(tape)
     below = kinds.below[at:]
@@ -60,7 +60,7 @@ def _step(tape: Matrix, kinds: Kinds, at: int, count: int, carrying: bool) -> No
     value = tape[_VALUE]
     d_base = tape[_D_BASE]
     d_rise = tape[_D_RISE]
-    if not carrying:
+    if not with_points:
         for i in range(count):
             value[i], d_base[i], d_rise[i] = row_interval(base[i], rise[i], below[i], above[i], exact[i])
         return
@@ -75,11 +75,11 @@ def _step(tape: Matrix, kinds: Kinds, at: int, count: int, carrying: bool) -> No
         own = z[i]
         lower, upper, width = row_ends(*row)
         found = row_interval(*row)
-        v[i], sign[i], stretch[i], by_lower, by_upper, by_z[i] = aim(lower, upper, width, own)
+        v[i], sign[i], stretch[i], by_lower, by_upper, by_z[i] = truncated_tail(lower, upper, width, own)
         by_base[i] = by_lower + by_upper
         by_rise[i] = by_upper
         value[i], d_base[i], d_rise[i] = found
-    land(v, sign, stretch)
+    tails_to_points(v, sign, stretch)
     if not exact[:count].any():  # on some processors a conditional store is slow even when it stores nothing
         return
     for i in range(count):
@@ -90,7 +90,7 @@ def _step(tape: Matrix, kinds: Kinds, at: int, count: int, carrying: bool) -> No
             by_rise[i] = real(0)
             by_z[i] = real(0)
 
-
+# %% ../../../nbs/api/dependence/unstructured/sequential.ipynb #c17
 @kernel
 def _step_through(
     tapes: Floats,  # by outcome, and filled

@@ -63,7 +63,7 @@ def groups_of(dependence: Any) -> tuple[str, ...]:
         )
     return () if dependence is None else (dependence.group,)
 
-
+# %% ../../../nbs/api/engines/marginal/base.ipynb #c10
 class MarginalEngine(SurvivalEngine):
     """The base of the engines of `DiscreteModel` and `WeibullModel`."""
 

@@ -30,7 +30,7 @@ def rises(problem: Problem, x: Vector) -> Mask:
 class _NotConcave(Exception):
     """The quadratic model has no top."""
 
-
+# %% ../../../nbs/api/engines/transformation/newton.ipynb #c14
 class _Quadratic:
     """The second-order model at a point, less a penalty of `damping` on long steps."""
 

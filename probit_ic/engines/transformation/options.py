@@ -69,7 +69,7 @@ def random_slopes(random: str, design: Design) -> list[int]:
         )
     return slopes
 
-
+# %% ../../../nbs/api/engines/transformation/options.ipynb #c12
 def check_subject(subject: str | None, random: Any, visits: Any) -> None:
     if not isinstance(random, str | None):
         raise ValueError(

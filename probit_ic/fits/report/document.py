@@ -33,7 +33,7 @@ _CHECKS = {
 
 
 class Report:
-    """The sections of one fit's report."""
+    """A fit, the user's choices, and the page that the sections write on."""
 
     def __init__(self, fit: HasFitted, title: str, by: str | None, per: Any, level: float) -> None:
         self.public = fit
@@ -54,200 +54,205 @@ class Report:
     def ask(self, name: str, *arguments: Any, **options: Any) -> Any:
         return getattr(self.public, name)(*arguments, **options)
 
-    def data(self) -> None:
-        page = self.page
-        design = self.design
-        page.heading("Data")
-        if not self.has_rows:
-            page.paragraph(
-                "This fit was saved without its rows, so they are neither described nor checked here."
-            )
-            return
-        sizes = [
-            f"{len(labels):,} levels of {labels.name}"
-            for labels in (*design.groups.values(), design.strata)
-            if labels
-        ]
-        page.paragraph(f"The model was fitted to {', with '.join([f'{len(design):,} rows', *sizes])}.")
-        page.items(self.engine.notes)
-        changing = [] if design.history is None else list(design.history.columns[2:])
-        by = self.by if self.by not in changing and self.by and design.table[self.by].nunique() <= 6 else None
-        cautions = [
-            " Covariates that change are at their first values." * bool(changing),
-            " The numbers are not weighted." * design.weighted,
-            " This is the first imputed table." * (len(self.fit.parts) > 1),
-        ]
+# %% ../../../nbs/api/fits/report/document.ipynb #c9
+def _data(report: Report) -> None:
+    page = report.page
+    design = report.design
+    page.heading("Data")
+    if not report.has_rows:
+        page.paragraph("This fit was saved without its rows, so they are neither described nor checked here.")
+        return
+    sizes = [
+        f"{len(labels):,} levels of {labels.name}"
+        for labels in (*design.groups.values(), design.strata)
+        if labels
+    ]
+    page.paragraph(f"The model was fitted to {', with '.join([f'{len(design):,} rows', *sizes])}.")
+    page.items(report.engine.notes)
+    changing = [] if design.history is None else list(design.history.columns[2:])
+    by = (
+        report.by
+        if report.by not in changing and report.by and design.table[report.by].nunique() <= 6
+        else None
+    )
+    cautions = [
+        " Covariates that change are at their first values." * bool(changing),
+        " The numbers are not weighted." * design.weighted,
+        " This is the first imputed table." * (len(report.fit.parts) > 1),
+    ]
+    page.table(
+        characteristics(report.engine, by),
+        "The sample: median (quartiles), or number (share)." + "".join(cautions),
+    )
+    if can(report.engine, EventTimes) and not report.engine.keywords.get("accuracy"):
         page.table(
-            characteristics(self.engine, by),
-            "The sample: median (quartiles), or number (share)." + "".join(cautions),
+            design.censoring_table().rename_axis("").reset_index(), "What is known of each event's time."
         )
-        if can(self.engine, EventTimes) and not self.engine.keywords.get("accuracy"):
-            page.table(
-                design.censoring_table().rename_axis("").reset_index(), "What is known of each event's time."
-            )
-            self.observed(by)
+        _observed(report, by)
 
-    def observed(self, by: str | None) -> None:
-        design = self.design
-        what = (
-            "cumulative incidences" if self.engine.keywords.get("cause") else "curves (Turnbull's estimate)"
+
+def _observed(report: Report, by: str | None) -> None:
+    design = report.design
+    what = "cumulative incidences" if report.engine.keywords.get("cause") else "curves (Turnbull's estimate)"
+    notes = " Deaths count here as censoring." * bool(report.engine.keywords.get("death"))
+    notes += " The bands take the rows to be independent." * bool(design.groups)
+    for j in range(design.n_outcomes):
+        of = "" if design.outcome is None else f" of {design.outcome.levels[j]}"
+        caption = f"Nonparametric {what}{of}, with pointwise {100 * report.level:g}% confidence bands.{notes}"
+        report.page.figure(plot_observed(report.engine, by, j, report.level), caption)
+    report.done.append("Unadjusted curves are nonparametric maximum likelihood estimates (Turnbull 1976).")
+
+# %% ../../../nbs/api/fits/report/document.ipynb #c11
+def _effects(report: Report) -> None:
+    page = report.page
+    page.heading("Effects")
+    found = report.ask("effects", report.per, level=report.level)
+    if len(found):
+        keys = (
+            found.iloc[:, : list(found.columns).index("variable")]
+            .astype(object)
+            .fillna("")
+            .rename(columns=str.capitalize)
         )
-        notes = " Deaths count here as censoring." * bool(self.engine.keywords.get("death"))
-        notes += " The bands take the rows to be independent." * bool(design.groups)
-        for j in range(design.n_outcomes):
-            of = "" if design.outcome is None else f" of {design.outcome.levels[j]}"
-            caption = (
-                f"Nonparametric {what}{of}, with pointwise {100 * self.level:g}% confidence bands.{notes}"
+        lines = keys.assign(Comparison=found["label"], Measure=found["measure"])
+        lines[f"Estimate ({report.interval})"] = _numbers(found, "estimate")
+        chance = "p" if "p_value" in found else "P(increase)"
+        lines[chance] = found["p_value" if "p_value" in found else "p_positive"].map(p_text)
+        caption = "The effects, each adjusted for the others."
+        if "p_positive" in found:
+            caption += (
+                " P(increase) is the posterior probability of a ratio above "
+                "1, or of any other measure above 0."
             )
-            self.page.figure(plot_observed(self.engine, by, j, self.level), caption)
-        self.done.append("Unadjusted curves are nonparametric maximum likelihood estimates (Turnbull 1976).")
-
-    def effects(self) -> None:
-        page = self.page
-        page.heading("Effects")
-        found = self.ask("effects", self.per, level=self.level)
-        if len(found):
-            keys = (
-                found.iloc[:, : list(found.columns).index("variable")]
-                .astype(object)
-                .fillna("")
-                .rename(columns=str.capitalize)
-            )
-            lines = keys.assign(Comparison=found["label"], Measure=found["measure"])
-            lines[f"Estimate ({self.interval})"] = self.numbers(found, "estimate")
-            chance = "p" if "p_value" in found else "P(increase)"
-            lines[chance] = found["p_value" if "p_value" in found else "p_positive"].map(p_text)
-            caption = "The effects, each adjusted for the others."
-            if "p_positive" in found:
-                caption += (
-                    " P(increase) is the posterior probability of a ratio above "
-                    "1, or of any other measure above 0."
-                )
-            page.table(lines, caption, keys.shape[1] + 2)
-            page.figure(self.ask("plot_effects", self.per, level=self.level), "The effects as a forest plot.")
-        if len(tests := self.ask("test_terms").query("df > 1")):
-            lines = pd.DataFrame(
-                {
-                    "Term": tests.index,
-                    "Chi-square": tests["statistic"].map("{:.2f}".format),
-                    "df": tests["df"],
-                    "p": tests["p_value"].map(p_text),
-                }
-            )
+        page.table(lines, caption, keys.shape[1] + 2)
+        page.figure(
+            report.ask("plot_effects", report.per, level=report.level), "The effects as a forest plot."
+        )
+    if len(tests := report.ask("test_terms").query("df > 1")):
+        lines = pd.DataFrame(
+            {
+                "Term": tests.index,
+                "Chi-square": tests["statistic"].map("{:.2f}".format),
+                "df": tests["df"],
+                "p": tests["p_value"].map(p_text),
+            }
+        )
+        page.table(
+            lines,
+            "Wald tests that all the coefficients of a term are zero"
+            + ", on the posterior's mean and covariance" * (report.fit.point is None)
+            + ".",
+        )
+    if report.offers("plot_effect_curve"):
+        page.figure(
+            report.ask("plot_effect_curve", level=report.level),
+            "Effects that change with time, with pointwise bands.",
+        )
+    if report.offers("association"):
+        kendall = report.ask("association", level=report.level).query("measure == 'kendall'")
+        if len(kendall):
             page.table(
-                lines,
-                "Wald tests that all the coefficients of a term are zero"
-                + ", on the posterior's mean and covariance" * (self.fit.point is None)
-                + ".",
+                pd.DataFrame(
+                    {"Pair": kendall["pair"], f"Kendall's tau ({report.interval})": _numbers(kendall)}
+                ),
+                "Association within groups.",
             )
-        if self.offers("plot_effect_curve"):
-            page.figure(
-                self.ask("plot_effect_curve", level=self.level),
-                "Effects that change with time, with pointwise bands.",
-            )
-        if self.offers("association"):
-            kendall = self.ask("association", level=self.level).query("measure == 'kendall'")
-            if len(kendall):
-                page.table(
-                    pd.DataFrame(
-                        {"Pair": kendall["pair"], f"Kendall's tau ({self.interval})": self.numbers(kendall)}
-                    ),
-                    "Association within groups.",
-                )
 
-    @staticmethod
-    def numbers(table: pd.DataFrame, estimate: str = "mean") -> list[str]:
-        return [with_interval(*row) for row in table[[estimate, "lower", "upper"]].to_numpy(float)]
 
-    def curves(self) -> None:
-        page = self.page
-        bands = f"with pointwise {self.interval}s"
-        if can(self.engine, Categories) and self.by is not None:
-            page.heading("Fitted probabilities")
-            page.figure(
-                self.ask("plot_probabilities", self.by, level=self.level), f"At typical covariates, {bands}."
-            )
-        if not can(self.engine, EventTimes):
-            return
-        page.heading("Adjusted curves")
-        axes = self.ask("plot_survival", self.by, standardize=self.has_rows, level=self.level)
-        given = "" if self.by is None else f", with everyone given each value of {self.by} in turn"
-        where = f"averaged over the sample{given}" if self.has_rows else "at typical covariates"
-        page.figure(axes, f"Fitted curves {where}, {bands}. A faint line lies outside the range of the data.")
-        if self.has_rows:
-            self.done.append("Adjusted curves were standardised over the sample.")
-            times = [
-                float(f"{share * self.fit.survival_engine.ranges.max():.2g}") for share in (0.25, 0.5, 0.75)
-            ]
-            found = self.ask("standardize", self.by, times, level=self.level)
-            keys = found.iloc[:: len(times), : list(found.columns).index("time")]
-            cells = np.reshape(self.numbers(found), (-1, len(times)))
-            heads = [
-                f"{time:g} {self.engine.time_unit}" if self.engine.time_unit else f"Time {time:g}"
-                for time in times
-            ]
-            lines = pd.concat([keys, pd.DataFrame(cells, keys.index, heads)], axis=1)
-            page.table(
-                lines, f"The standardised probability of no event yet ({self.interval}).", keys.shape[1]
-            )
-        for name, what in (
-            ("plot_states", "The probability of each state"),
-            ("plot_incidence", "Cumulative incidences"),
-        ):
-            if self.offers(name):
-                page.figure(self.ask(name, self.by, level=self.level), f"{what} at typical covariates.")
-                break
+def _numbers(table: pd.DataFrame, estimate: str = "mean") -> list[str]:
+    return [with_interval(*row) for row in table[[estimate, "lower", "upper"]].to_numpy(float)]
 
-    def checks(self) -> None:
-        page = self.page
-        page.heading("Checks")
-        diagnosis = self.ask("diagnose")
-        mixing = diagnosis.table
-        verdict = diagnosis.verdict
-        if len(mixing):
-            size = mixing[["ess_bulk", "ess_tail"]].min().min()
-            verdict += (
-                f" The largest R-hat is {mixing['r_hat'].max():.3f}, and the "
-                f"smallest effective sample size {size:,.0f}."
-            )
-        page.paragraph(verdict, warning=not diagnosis)
-        for name, what in _CHECKS.items():
-            try:
-                if self.offers(name):
-                    found = self.ask(name)
-                    page.paragraph(f"{what}: {found.verdict}", warning=not found)
-            except (ValueError, NotOffered) as error:
-                page.paragraph(f"{what}: not checked. {error}", warning=True)
-        if (
-            self.offers("plot_turnbull")
-            and self.design.history is None
-            and not self.engine.keywords.get("accuracy")
-        ):
-            by = self.by if self.by and self.design.table[self.by].nunique() <= 6 else None
-            page.figure(
-                self.ask("plot_turnbull", by, level=self.level),
-                "The fitted curve of each group's own rows, over its nonparametric estimate.",
-            )
-        if len(self.fit.parts) > 1:
-            page.paragraph("The model's fit to the data is checked on each imputed table, and not here.")
-
-    def methods(self) -> None:
-        page = self.page
-        text, sources = methods(self.fit, tuple(self.done))
-        page.heading("Methods")
-        page.paragraph(text)
-        lines = [
-            (name, body)
-            for name, body in self.engine.description()
-            if isinstance(body, str) and self.has_rows
+# %% ../../../nbs/api/fits/report/document.ipynb #c13
+def _curves(report: Report) -> None:
+    page = report.page
+    bands = f"with pointwise {report.interval}s"
+    if can(report.engine, Categories) and report.by is not None:
+        page.heading("Fitted probabilities")
+        page.figure(
+            report.ask("plot_probabilities", report.by, level=report.level),
+            f"At typical covariates, {bands}.",
+        )
+    if not can(report.engine, EventTimes):
+        return
+    page.heading("Adjusted curves")
+    axes = report.ask("plot_survival", report.by, standardize=report.has_rows, level=report.level)
+    given = "" if report.by is None else f", with everyone given each value of {report.by} in turn"
+    where = f"averaged over the sample{given}" if report.has_rows else "at typical covariates"
+    page.figure(axes, f"Fitted curves {where}, {bands}. A faint line lies outside the range of the data.")
+    if report.has_rows:
+        report.done.append("Adjusted curves were standardised over the sample.")
+        times = [
+            float(f"{share * report.fit.survival_engine.ranges.max():.2g}") for share in (0.25, 0.5, 0.75)
         ]
-        if self.fit.point is None:
-            lines += [(f"Prior of {key}", str(prior)) for key, prior in self.engine.priors.items()]
-        if lines:
-            page.table(pd.DataFrame(lines, columns=["Part", "Setting"]), "The model in full.", 2)
-        if sources:
-            page.heading("References")
-            page.items(sources)
+        found = report.ask("standardize", report.by, times, level=report.level)
+        keys = found.iloc[:: len(times), : list(found.columns).index("time")]
+        cells = np.reshape(_numbers(found), (-1, len(times)))
+        heads = [
+            f"{time:g} {report.engine.time_unit}" if report.engine.time_unit else f"Time {time:g}"
+            for time in times
+        ]
+        lines = pd.concat([keys, pd.DataFrame(cells, keys.index, heads)], axis=1)
+        page.table(lines, f"The standardised probability of no event yet ({report.interval}).", keys.shape[1])
+    for name, what in (
+        ("plot_states", "The probability of each state"),
+        ("plot_incidence", "Cumulative incidences"),
+    ):
+        if report.offers(name):
+            page.figure(report.ask(name, report.by, level=report.level), f"{what} at typical covariates.")
+            break
+
+# %% ../../../nbs/api/fits/report/document.ipynb #c15
+def _checks(report: Report) -> None:
+    page = report.page
+    page.heading("Checks")
+    diagnosis = report.ask("diagnose")
+    mixing = diagnosis.table
+    verdict = diagnosis.verdict
+    if len(mixing):
+        size = mixing[["ess_bulk", "ess_tail"]].min().min()
+        verdict += (
+            f" The largest R-hat is {mixing['r_hat'].max():.3f}, and the "
+            f"smallest effective sample size {size:,.0f}."
+        )
+    page.paragraph(verdict, warning=not diagnosis)
+    for name, what in _CHECKS.items():
+        try:
+            if report.offers(name):
+                found = report.ask(name)
+                page.paragraph(f"{what}: {found.verdict}", warning=not found)
+        except (ValueError, NotOffered) as error:
+            page.paragraph(f"{what}: not checked. {error}", warning=True)
+    if (
+        report.offers("plot_turnbull")
+        and report.design.history is None
+        and not report.engine.keywords.get("accuracy")
+    ):
+        by = report.by if report.by and report.design.table[report.by].nunique() <= 6 else None
+        page.figure(
+            report.ask("plot_turnbull", by, level=report.level),
+            "The fitted curve of each group's own rows, over its nonparametric estimate.",
+        )
+    if len(report.fit.parts) > 1:
+        page.paragraph("The model's fit to the data is checked on each imputed table, and not here.")
+
+
+def _methods(report: Report) -> None:
+    page = report.page
+    text, sources = methods(report.fit, tuple(report.done))
+    page.heading("Methods")
+    page.paragraph(text)
+    lines = [
+        (name, body)
+        for name, body in report.engine.description()
+        if isinstance(body, str) and report.has_rows
+    ]
+    if report.fit.point is None:
+        lines += [(f"Prior of {key}", str(prior)) for key, prior in report.engine.priors.items()]
+    if lines:
+        page.table(pd.DataFrame(lines, columns=["Part", "Setting"]), "The model in full.", 2)
+    if sources:
+        page.heading("References")
+        page.items(sources)
 
 # %% ../../../nbs/api/fits/report/document.ipynb #c6
 def write_report(
@@ -263,8 +268,8 @@ def write_report(
     before = set(plt.get_fignums())
     try:
         with plt.ioff():
-            for section in (report.data, report.effects, report.curves, report.checks, report.methods):
-                section()
+            for section in (_data, _effects, _curves, _checks, _methods):
+                section(report)
     finally:
         for number in set(plt.get_fignums()) - before:
             plt.close(number)

@@ -72,7 +72,7 @@ def predictors(natural: Vector, data: Table) -> Matrix:
             eta[i, j] = natural[j] + linear[i]
     return eta
 
-
+# %% ../../../nbs/api/margins/categorical/likelihood.ipynb #c12
 @kernel
 def _log_likelihood(natural: Vector, gradient: Vector, data: Table) -> float:
     value, slope = row_terms(predictors(natural, data), data.y, data.kind, data.error)

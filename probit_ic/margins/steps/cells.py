@@ -96,7 +96,7 @@ class Steps:
         cells = np.r_[np.c_[self.after[part], self.until[part]], self.last[[baseline]]]
         return cells if self.evenly else cells[:, [1, 1]]
 
-
+# %% ../../../nbs/api/margins/steps/cells.ipynb #c13
 def locate(rises: Matrix, times: Floats) -> tuple[Index, Floats]:
     """How many of `rises` are over by each time, and what share of the next one's length has gone by."""
     over = np.searchsorted(rises[:, 1], times, side="right")

@@ -142,7 +142,7 @@ def _drawn_rises(steps: Steps, baseline: int, held: Matrix) -> tuple[Matrix, Ind
         return np.r_[rises, [[np.inf, np.inf]]], np.append(positions[kept], steps.size + 1)
     return rises, positions[kept]
 
-
+# %% ../../../nbs/api/margins/steps/curve.ipynb #c13
 class Baselines:
     """Every baseline's Lambda as a function of time, in each draw of `parameters`."""
 
