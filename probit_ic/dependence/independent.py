@@ -154,7 +154,7 @@ class IndependentRows(Structure):
     def __init__(self, margins: Margins, clusters: str | None = None) -> None:
         super().__init__(margins)
         self.clusters = clusters
-        self.mixed = margins.mixed
+        self.is_mixture = margins.is_mixture
         self.equation = "F(t | x) = " + self.link.formula.format("alpha(t) + x'beta")
 
     @cached_property
@@ -166,34 +166,34 @@ class IndependentRows(Structure):
         return row_units(self.design, self.clusters)
 
     def sampler(self, priors: Mapping[str, Any]) -> Sampler:
-        if self.mixed:
+        if self.is_mixture:
             weights = row_units(self.design).multipliers
             return suitable_sampler(IntegratedSampler(Layout(self.margins, None), priors, weights))
         return suitable_sampler(_Hamiltonian(self.margins, priors))
 
     def likelihood(self) -> SplineLikelihood:
         return SplineLikelihood(
-            self.margins, self.integrated if self.mixed else Merged(self.margins, np.float64)
+            self.margins, self.integrated if self.is_mixture else Merged(self.margins, np.float64)
         )
 
     def _at_entry(self, parameters: Parameters) -> Matrix:
         return self.link.score(self.margins.fitted(parameters, self.design.entry))
 
     def log_likelihood(self, parameters: Parameters) -> Matrix:
-        if self.mixed:
+        if self.is_mixture:
             return self.integrated.log_likelihood(parameters)
         lower, upper = self.normal_intervals(parameters)
         value = log_interval(lower, upper, self.design.left == self.design.right)
         return value - log_interval(self._at_entry(parameters), np.inf) if self.design.entry.any() else value
 
     def log_slopes(self, parameters: Parameters) -> Matrix:
-        return self.margins.log_slopes(parameters) if self.mixed else super().log_slopes(parameters)
+        return self.margins.log_slopes(parameters) if self.is_mixture else super().log_slopes(parameters)
 
     def shares(self, parameters: Parameters) -> Matrix:
         return self.integrated.shares(parameters)
 
     def draw_errors(self, parameters: Parameters, rng: np.random.Generator, observed: bool) -> Matrix:
-        if self.mixed:
+        if self.is_mixture:
             return (self.integrated if observed else self.integrated.entrants).draw_errors(parameters, rng)
         if observed:
             lower, upper = self.normal_intervals(parameters)

@@ -36,15 +36,16 @@ def log_weights(natural: Vector, terms: Terms) -> tuple[Vector, Vector, Vector]:
         susceptible[i] = -(own if own > 0 else real(0)) - log(real(1) + exp(-abs(own)))
     for j in range(weights.size if width else 0):
         weights[j] = susceptible[member[j]] + logits[member[j]] * real(cured[j])
+    chances = np.empty_like(logits)
     for i in range(logits.size):
-        logits[i] = exp(logits[i] + susceptible[i])
+        chances[i] = exp(logits[i] + susceptible[i])
     rates = terms.known.copy()
     for k in range(terms.free.size):
         rates[terms.free[k]] = 1 / (1 + math.exp(-natural[first + k]))
     for k in range(terms.tallies.shape[1]):
         rate = rates[k] if k < 3 else 1 - rates[k - 3]
         add_scaled(weights, terms.tallies[:, k], math.log(max(rate, 1e-300)))
-    return weights, logits, rates
+    return weights, chances, rates
 
 # %% ../../nbs/api/dependence/sums.ipynb #c7
 @kernel

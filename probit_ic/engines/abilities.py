@@ -138,7 +138,8 @@ class JointSurvival(Protocol):
 
 
 @ability(
-    "group effects", "They come with pic.ProbitModel or pic.HazardsModel, and dependence=pic.Frailty(...)."
+    "group effects",
+    "They come with dependence=pic.Frailty(...), in pic.ProbitModel, pic.HazardsModel or pic.OddsModel.",
 )
 class GroupEffects(Protocol):
     def group_effects(self, parameters: Parameters, rng: np.random.Generator) -> Iterator[dict[str, Floats]]:

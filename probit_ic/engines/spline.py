@@ -26,7 +26,7 @@ from .plateau import end_of_follow_up, plateau_cautions
 from .spline_curves import CuredCurves, Curves
 from .spline_terms import spline_description, spline_measures
 from .survival import SurvivalEngine
-from ..margins.accuracy import Accuracy, Errors
+from ..margins.accuracy import Accuracy, Misclassification
 from ..margins.cure import Cure, cure_terms
 from ..margins.links import HAZARDS, ODDS, PROBIT, Link
 from ..margins.maximum import spline_estimate
@@ -91,7 +91,7 @@ class SplineEngine(SurvivalEngine):
         self._formula = formula
         self.design = design
         self.cure = None if cure is None else Cure(design, cure)
-        results = Errors(self.tests, accuracy, design.entry) if self.tests and accuracy else None
+        results = Misclassification(self.tests, accuracy, design.entry) if self.tests and accuracy else None
         baseline = Spline() if baseline is None else baseline
         self.margins = margins = Margins(design, baseline, shared, self.link, varying, self.cure, results)
         self.errors = errors = modelled._bind(margins) if modelled else IndependentRows(margins, clusters)

@@ -29,7 +29,7 @@ def _log_time_ratios(margins: Margins, parameters: Parameters) -> Floats:
 def spline_measures(margins: Margins) -> list[Measure]:
     """The lines of the table of effects."""
     design = margins.design
-    measures = [Measure("beta", margins.link.measure or "probit coefficient")]
+    measures = [Measure("beta", margins.link.measure or f"{margins.link.name} coefficient")]
     straight = all(basis.size == 1 and basis.log for basis in margins.bases)
     steady = design.history is None and design.strata is None and not margins.changes
     if straight and steady and len(margins.bases) in (1, margins.sets):

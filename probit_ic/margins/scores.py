@@ -20,7 +20,7 @@ from ..numerics.single import shift_slope
 
 # %% ../../nbs/api/margins/scores.ipynb #c5
 class Kinds(NamedTuple):
-    """How each row is censored. Rows open at both ends, which have probability 1, fill up the last vector."""
+    """How each row is censored. Rows open at both ends, which have probability 1, pad the arrays."""
 
     below: Vector  # minus infinity where the lower end is open, else 0
     above: Vector  # infinity where the upper end is

@@ -14,7 +14,7 @@ from scipy import special
 
 from ..data.design import Design, NewRows
 from ..data.paths import Paths, steady
-from .accuracy import Errors
+from .accuracy import Misclassification
 from .baselines import Baselines
 from .cure import Cure, place_for_cure
 from .integral import Integral
@@ -43,7 +43,7 @@ class Margins:
         link: Link = PROBIT,
         varying: Any = None,
         cure: Cure | None = None,
-        tests: Errors | None = None,
+        tests: Misclassification | None = None,
     ) -> None:
         self.design = design
         self.link = link
@@ -92,7 +92,7 @@ class Margins:
         self.dims |= dict.fromkeys(self.rates, ()) | {"intercept": curves, "gamma": (*curves, "basis")}
 
     @property
-    def mixed(self) -> bool:
+    def is_mixture(self) -> bool:
         """Whether a row's likelihood is a sum of terms, as under a cured share or tests that err."""
         return self.cure is not None or self.tests is not None
 

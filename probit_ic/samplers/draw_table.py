@@ -57,7 +57,7 @@ class DrawTable:
 
 @contextmanager
 def draw_tables(parts: Iterable[Mapping[str, Floats]], draws: int) -> Iterator[dict[str, DrawTable]]:
-    """A stored_draws for each name in `parts`, whose batches make `draws` in all. Their files go with the context."""
+    """A table for each name in `parts`, whose batches make `draws` in all. Their files go with the context."""
     stored: dict[str, DrawTable] = {}
     with ExitStack() as files:
         for part in parts:

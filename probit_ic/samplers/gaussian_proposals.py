@@ -168,7 +168,7 @@ def _proposals(
 
 # %% ../../nbs/api/samplers/gaussian_proposals.ipynb #c13
 class GaussianProposals(Sampler):
-    """Metropolis steps with trajectories on a approximation. A subclass says where a chain starts."""
+    """Metropolis steps with trajectories on an approximation. A subclass says where a chain starts."""
 
     tune = 50
     pilot: Sampler  # of the same posterior, in coordinates without walls

@@ -67,7 +67,7 @@ class NormalFrailty(SharedFrailty):
         super().__init__(margins, group)
         design = self.design
         counted = (design.counts != 1).any()
-        self.plain = not (margins.mixed or design.entry.any() or design.weighted or counted)
+        self.plain = not (margins.is_mixture or design.entry.any() or design.weighted or counted)
         self.normal = (
             self.plain and self.link is PROBIT
         )  # whether the errors are jointly normal, given the data

@@ -10,11 +10,11 @@ import math
 
 import numpy as np
 
-from .links import PROBIT, rise, rise_of_odds
+from .links import CLOGLOG, PROBIT, rise, rise_of_odds
 from .sampling_scale import chain_rule, to_link_scale
 from ..parametric.terms import Terms, single
 from ..parametric.vector import log_prior
-from ...numerics.kernel import Matrix, Vector, kernel
+from ...numerics.kernel import Matrix, Vector, borrowed, kernel
 
 # %% ../../../nbs/api/margins/grid/cells.ipynb #c5
 @kernel
@@ -74,12 +74,52 @@ def backward(by_start: Vector, by_width: Vector, slopes: Matrix, data: Terms, gr
         for k in range(len(data.x)):
             gradient[data.beta[i] + k] += by_eta * data.x[k, i]
 
+# %% ../../../nbs/api/margins/grid/cells.ipynb #c13
+@kernel
+def _proportional(position: Vector, gradient: Vector, data: Terms) -> float:
+    """The log likelihood of independent rows under the cloglog link. Its gradient is added to `gradient`."""
+    data = borrowed(data)
+    powers = np.exp(position)
+    by_power = np.zeros(position.size)
+    result = 0.0
+    for i in range(data.base.size):
+        weight = data.weights[i]
+        eta = data.offset[i]
+        for k in range(len(data.x)):
+            eta += data.x[k, i] * position[data.beta[i] + k]
+        factor = math.exp(eta)
+        first = np.uint64(data.base[i] + data.first[i])
+        lower = np.uint64(data.base[i] + max(data.first[i], min(data.lower[i], data.reach[i])))
+        end = np.uint64(data.base[i] + data.reach[i])
+        start = 0.0
+        width = math.inf if data.upper[i] > data.reach[i] else 0.0
+        for cell in range(first, lower):
+            start += factor * powers[cell]
+            by_power[cell] -= weight * factor
+        for cell in range(lower, end):
+            width += factor * powers[cell]
+        value, by_width = single(start, width) if weight else (0.0, 0.0)
+        for cell in range(lower, end):
+            by_power[cell] += weight * factor * by_width
+        by_eta = weight * ((by_width * width if by_width else 0.0) - start) if weight else 0.0
+        for k in range(len(data.x)):
+            gradient[data.beta[i] + k] += by_eta * data.x[k, i]
+        result += weight * value
+        if data.values.size:
+            data.values[i] = value
+    for k in range(position.size):
+        gradient[k] += by_power[k] * powers[k] if by_power[k] else 0.0
+    return result
 
+# %% ../../../nbs/api/margins/grid/cells.ipynb #c14
 @kernel
 def grid_density(theta: Vector, gradient: Vector, data: Terms) -> float:
     """The log posterior of independent rows."""
     position, derivatives = to_link_scale(theta, data.units, data.link, data.squeeze)
     total = log_prior(position, gradient, data.prior)
+    if data.link == CLOGLOG:
+        total += _proportional(position, gradient, data)
+        return total + chain_rule(gradient, data.units, derivatives)
     _, slopes, start, width = forward(position, data)
     for i in range(start.size):
         weight = data.weights[i]
