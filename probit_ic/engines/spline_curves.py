@@ -29,7 +29,7 @@ class Curves:
     def hazard(self, parameters: Parameters, rows: NewRows, times: Matrix) -> Floats:
         if np.isinf(times).any():
             raise DataError("times must be finite for a hazard.")
-        # A likelihood fit's normal approximation has draws whose baseline falls. Their hazard is at its bound, 0.
+        # A likelihood fit may hold draws whose baseline falls. Their hazard is at its bound, 0.
         slope = np.maximum(self.margins.slope(parameters, rows, times), 0)
         e = self.margins.latent(parameters, rows, times)
         return slope * self.errors.hazard(parameters, e, rows.outcome)

@@ -28,12 +28,13 @@ from ..errors import DataError, warn
 from ..margins.knots import place
 from ..margins.links import HAZARDS
 from ..margins.priors import SplinePrior
+from ..margins.rising import rising_draws
 from ..margins.spline import Basis, Spline
 from ..numerics.kernel import Floats, Index, Mask, Matrix, Vector
 from ..priors.resolve import Slot, resolve_priors, suggest
 from ..samplers.chains import Parameters, Sampler
 from ..samplers.draws import batches
-from ..samplers.likelihood import Likelihood
+from ..samplers.likelihood import Estimate, Likelihood, Resampling
 from ..samplers.units import Units, row_units
 from ..states.fitting import StatesLikelihood, StatesSampler
 from ..states.likelihood import draw_effects, unit_likelihoods
@@ -212,13 +213,17 @@ class StatesEngine(SurvivalEngine):
             {} if self.study.frail else {"group_effects": "They come with dependence=pic.Frailty(...)."}
         )
 
+    def transition_counts(self) -> pd.DataFrame:
+        """How many subjects were seen to make each transition."""
+        events = [self.design.counts @ np.isfinite(own.right) for own in self.seen]
+        return pd.DataFrame([events], ["seen"], self.transitions.names, dtype=np.int64)
+
     def description(self) -> list[Section]:
         frailty = " + xi), xi ~ Normal(0, sigma^2)" if self.study.frail else ")"
         lines = [f"{name}: {spline}" for name, spline in self.keywords["baseline"].items()]
-        events = [self.design.counts @ np.isfinite(own.right) for own in self.seen]
         sections: list[Section] = [
             ("Model", f"{self.equation}: H_k(t | x) = exp(alpha_k(t) + x'beta_k{frailty}"),
-            ("Transitions", pd.DataFrame([events], ["seen"], self.transitions.names, dtype=np.int64)),
+            ("Transitions", self.transition_counts()),
             ("Baseline", "\n".join(lines)),
         ]
         shown = ("formulas", "dependence", "entry", "counts", "weights")
@@ -254,6 +259,10 @@ class StatesEngine(SurvivalEngine):
             else super().sampling_units()
         )
         return replace(units, terms=tuple(self.transitions.terms))
+
+    def estimate(self, covariance: str, plan: Resampling) -> Estimate:
+        found = super().estimate(covariance, plan)
+        return found._replace(draws=rising_draws(found.draws))
 
     def likelihood(self) -> Likelihood:
         return StatesLikelihood(self.study)

@@ -38,8 +38,8 @@ def require_alike(names: tuple[Any, Any], first: Engine, second: Engine) -> None
     one = _response(first)
     two = _response(second)
     if one.shape != two.shape or (one != two).any():
-        given = [engine.design.table[list(split_formula(engine.formula)[0])] for engine in (first, second)]
-        if given[0].equals(given[1]):
+        given = [engine.data[list(split_formula(engine.formula)[0])] for engine in (first, second)]
+        if given[0].reset_index(drop=True).equals(given[1].reset_index(drop=True)):
             raise DataError(
                 f"The likelihoods of {both} score different things: the times were moved to a grid, and the "
                 "probability of a cell is not that of the interval, or the density of the exact time, within it. "

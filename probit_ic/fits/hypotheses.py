@@ -38,9 +38,8 @@ def test_terms(fit: Fitted) -> pd.DataFrame:
     """For each term of the formula, the Wald test that all its coefficients are zero."""
     engine = fit.engine
     lines = {}
-    formulas = [
-        (each.parameter, each.covariates) for each in engine.measures() if each.parameter in engine.dims
-    ]
+    measures = [each for each in engine.measures() if each.parameter in engine.dims]
+    formulas = [(each.parameter, each.covariates) for each in measures if each.name != "time ratio"]
     for parameter, own in formulas:
         covariates = own or fit.design.covariates
         found = elements(fit, [parameter])

@@ -6,16 +6,18 @@
 __all__ = ['likelihood_ratio']
 
 # %% ../../nbs/api/fits/nested.ipynb #c2
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
 from ..dependence.clusters import Independent
+from ..engines.abilities import States, can
 from ..engines.base import Engine
 from ..engines.fitted import fitted_of
 from ..engines.profiles import formulas
+from ..engines.states import StatesEngine
 from ..errors import ConvergenceWarning, DataError, warn
 from .compare import require_alike
 from .hypotheses import Hypothesis
@@ -53,6 +55,8 @@ def _keyword_within(key: str, small: Any, large: Any) -> bool:
         return _spline_within(small, large)
     if key == "varying" and small and large:
         return all(repr(large.get(term)) == repr(setting) for term, setting in small.items())
+    if key == "formulas":
+        return True  # judged by their columns
     if key == "cure":
         return small is not None and large is not None  # judged by its columns
     return key in ("dependence", "varying", "subject") and (small is None or isinstance(small, Independent))
@@ -66,14 +70,11 @@ def _columns(engine: Engine, like: Engine) -> list[Matrix]:
         own = design.paths
         at = pieces.rows if own is None else own.before(pieces.rows, np.nextafter(pieces.time, np.inf))
         main = (main if own is None else np.column_stack([own.x, own.offset]))[at]
-    return [
-        main,
-        *(
-            np.column_stack([each.x, np.zeros(len(each.x))])
-            for each in formulas(engine)[1:]
-            if each is not design.covariates
-        ),
-    ]
+    if can(engine, States):
+        own_terms = [each.covariates.x for each in cast(StatesEngine, engine).transitions.each]
+        return [np.column_stack([x, design.offset]) for x in own_terms]
+    others = [each.x for each in formulas(engine)[1:] if each is not design.covariates]
+    return [main, *(np.column_stack([x, np.zeros(len(x))]) for x in others)]
 
 
 def _require_nested(small: Engine, large: Engine) -> None:
@@ -83,6 +84,11 @@ def _require_nested(small: Engine, large: Engine) -> None:
     if small.name != large.name:
         raise refuse(f"one is a {small.name} and one a {large.name}")
     require_alike(("the smaller", "the larger"), small, large)
+    if (small.keywords.get("cure") is None) != (large.keywords.get("cure") is None):
+        raise DataError(
+            "The likelihood ratio of a cured share against none is not chi-square: a free baseline can stand in "
+            "for the share. Rank the two with pic.compare, and see whether the cure's fit warns of its plateau."
+        )
     for key, value in small.keywords.items():
         if not _keyword_within(key, value, large.keywords[key]):
             raise refuse(f"they differ in {key}=")

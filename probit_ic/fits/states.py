@@ -13,8 +13,8 @@ from typing import Any, Literal, cast
 import numpy as np
 import pandas as pd
 
+from ..checks.columns import per_row
 from ..checks.transitions import observed_curves
-from ..data.columns import column
 from ..data.design import NewRows
 from ..data.limits import check_limit
 from ..data.times import as_time_grid
@@ -283,7 +283,7 @@ def plot_states(
     return draw_states(*curves, time_label(fit.engine), ax)
 
 # %% ../../nbs/api/fits/states.ipynb #c24
-def plot_turnbull(fit: Fitted, by: str | None = None, *, level: float = 0.95, ax: Any = None) -> Any:
+def plot_turnbull(fit: Fitted, by: Any = None, *, level: float = 0.95, ax: Any = None) -> Any:
     """Each group's fitted incidence or mortality, averaged over its rows, beside the nonparametric estimate."""
     from probit_ic.plots.parts import time_label
     from probit_ic.plots.states import draw_incidence
@@ -294,9 +294,10 @@ def plot_turnbull(fit: Fitted, by: str | None = None, *, level: float = 0.95, ax
     times = since + np.linspace(0, 1, 31) * (engine.ranges.max() - since)
     competing = "cause" in engine.keywords
     asked = question(engine, "incidence" if competing else "states", times, since)
-    groups = np.zeros(len(design)) if by is None else column(engine.data, by).to_numpy()
+    groups = np.zeros(len(design)) if by is None else per_row(engine, by, "by").to_numpy()
+    name = by if isinstance(by, str) else getattr(by, "name", None) or "by"
     if len(levels := pd.unique(groups)) > 6:
-        raise ValueError(f"{by!r} has {len(levels):,} values. Give a column of at most six groups.")
+        raise ValueError(f"{name!r} has {len(levels):,} values. Give a column of at most six groups.")
     fitted = []
     observed = []
     for row, value in enumerate(np.sort(levels)):
@@ -307,6 +308,6 @@ def plot_turnbull(fit: Fitted, by: str | None = None, *, level: float = 0.95, ax
         table = _table(fit, asked, values, level).rename(columns={"state": "cause"})
         fitted.append(table[competing | (table["cause"] == "dead")].assign(row=row))
         observed.append(observed_curves(engine, own).assign(row=row))
-    labels = [""] if by is None else [describe_profile({by: value}) for value in np.sort(levels)]
+    labels = [""] if by is None else [describe_profile({name: value}) for value in np.sort(levels)]
     note = "thin steps are the nonparametric estimate"
     return draw_incidence(pd.concat(fitted), labels, note, time_label(engine), ax, pd.concat(observed))

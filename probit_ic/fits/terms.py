@@ -171,7 +171,7 @@ def check_units(per: Any, every: list[Covariates]) -> Mapping[str, float]:
     for text, step in per.items():
         if text not in slopes:
             raise ValueError(
-                f"per= names {text!r}, which is not a number with one slope. {suggest(text, slopes)}"
+                f"per= names {text!r}, which is not a number with one slope. {suggest(text, dict.fromkeys(slopes))}"
             )
         if not isinstance(step, Real) or not 0 < abs(float(step)) < np.inf:
             raise ValueError(f"The unit of {text!r} in per= must be a number other than 0, not {step!r}.")

@@ -14,7 +14,7 @@ import pandas as pd
 from ..checks import weibull as checks
 from ..engines.abilities import WeibullForm, require
 from ..engines.fitted import Fitted
-from .tidy import summarise_distinct, tidy
+from .tidy import shown, summarise_distinct, tidy
 from ..priors.resolve import suggest
 from ..samplers.chains import require_count
 from ..samplers.draws import count_of
@@ -32,7 +32,8 @@ def predict_mean(
     )
     last = fit.survival_engine.ranges[rows.outcome, 1:]
     beyond = fit.survival_engine.survival(fit.sample(50), rows, last).mean(0)
-    table = tidy(fit.engine, rows, "time", np.zeros(1), {**columns, "extrapolated": beyond > 0.05})
+    columns["extrapolated"] = beyond > 0.05
+    table = tidy(fit.engine, rows, "time", np.zeros(1), columns, shown(fit.engine, rows))
     return table.drop(columns="time")
 
 # %% ../../nbs/api/fits/weibull.ipynb #c9

@@ -14,6 +14,7 @@ import numpy as np
 from .coordinates import positive_coordinates, rough_start
 from .links import HAZARDS
 from .ridge import bend, unbend
+from .rising import rising_draws
 from .smooth import Margins
 from ..numerics.kernel import Matrix, Vector
 from ..samplers.chains import Parameters
@@ -133,6 +134,7 @@ def spline_estimate(
     """`estimate`, after any smooth effect's penalty has been chosen."""
     removed = likelihood.choose_ridge(units.multipliers)
     found = estimate(likelihood, contributions, units, covariance, plan)
+    found = found._replace(draws=rising_draws(found.draws))
     if removed:
         penalty = likelihood.penalty(likelihood.start, units.multipliers)
         found = found._replace(loglik=found.loglik + penalty, size=found.size - removed)

@@ -83,4 +83,5 @@ def draw_states(curves: pd.DataFrame, labels: Sequence[str], note: str, xlabel: 
         draw_stack(panel, own)
         panel.set_title(literal(label))
     grid[0].legend(loc="lower left", reverse=True, framealpha=0.9, edgecolor="none")
+    note = "; ".join(filter(None, [note, "dots are the band of the lowest edge"]))
     return _finish(grid, note, xlabel, "Probability", 1)

@@ -34,6 +34,11 @@ def _leverage(parts: Floats, repeats: Vector) -> Leverage:
     total = np.tensordot(repeats, parts, 1)  # less than the identity, by what a prior adds
     whole = ((total @ vectors) * vectors).sum(1)
     lone = (values > 0.98 * np.minimum(whole, 1)) & (values > 0.5)
+    for cluster, k in zip(*np.nonzero(lone), strict=True):  # others' parts of either sign may only cancel
+        each = repeats * np.abs(parts @ vectors[cluster, :, k] @ vectors[cluster, :, k])
+        if each.sum() > 1.25 * each[cluster]:
+            lone[cluster, k] = False
+            values[cluster, k] = min(values[cluster, k], 0.75)
     rows = vectors.mT[lone] * np.sqrt(values[lone])[:, None]
     return Leverage(np.where(lone, 0, values), vectors, repeats, rows)
 

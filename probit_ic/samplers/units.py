@@ -70,5 +70,6 @@ def row_units(design: Design, clusters: str | None = None) -> Units:
 def group_units(design: Design, column: str, weights: str | None = None) -> Units:
     """Groups whose association the likelihood models. `weights` names the user's column."""
     group = design.groups[column]
-    shared = None if weights is None else group_weights(design.weights, group, design.table[weights])
+    given = None if weights is None else design.table[weights].set_axis(design.index)
+    shared = None if given is None else group_weights(design.weights, group, given)
     return Units(np.ones(len(group)), shared, np.arange(len(group)), column, False, tuple(design.terms))

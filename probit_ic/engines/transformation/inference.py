@@ -168,7 +168,7 @@ def from_step_one(layout: Layout, problem: Problem, point: Point, normal: Normal
     columns = layout.columns
     beta_u = (layout.to_beta @ point.x[: problem.terms])[columns.width - 1 :: columns.width]
     expected = intensity.expected[:, None]
-    moves = (visits.x - visits.x.mean(0)) * expected / (expected + visits.shrunk)
+    moves = (visits.x - visits.x.mean(0)) * expected / np.maximum(expected + visits.shrunk, 1e-300)
     moves = (moves - moves[np.isfinite(intensity.u)].mean(0))[layout.sample.unit[layout.rows]]
     moves *= beta_u[columns.set_of[layout.outcome[layout.rows]], None]
     found = np.empty((len(intensity.root), len(normal.root)))

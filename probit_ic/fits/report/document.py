@@ -8,20 +8,21 @@ __all__ = ['Report', 'write_report']
 # %% ../../../nbs/api/fits/report/document.ipynb #c2
 import os
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 from matplotlib import pyplot as plt
 
 from ...display import with_interval
-from ...engines.abilities import Categories, EventTimes, can
+from ...engines.abilities import Categories, EventTimes, States, can
 from ...engines.fitted import HasFitted, fitted_of
 from ...engines.profiles import values_of
+from ...engines.states import StatesEngine
 from ...errors import NotOffered
 from .methods import methods
 from .page import Page, p_text
-from .sample import characteristics, main_variable, plot_observed
+from .sample import characteristics, main_variable, plot_observed, results_of_tests
 from ..storage import write_whole
 
 # %% ../../../nbs/api/fits/report/document.ipynb #c5
@@ -67,7 +68,9 @@ def _data(report: Report) -> None:
         for labels in (*design.groups.values(), design.strata)
         if labels
     ]
-    page.paragraph(f"The model was fitted to {', with '.join([f'{len(design):,} rows', *sizes])}.")
+    total = design.counts.sum()
+    rows = f"{len(design):,} rows" + f" that stand for {total:,.0f}" * bool(total != len(design))
+    page.paragraph(f"The model was fitted to {', with '.join([rows, *sizes])}.")
     page.items(report.engine.notes)
     changing = [] if design.history is None else list(design.history.columns[2:])
     by = (
@@ -84,7 +87,15 @@ def _data(report: Report) -> None:
         characteristics(report.engine, by),
         "The sample: median (quartiles), or number (share)." + "".join(cautions),
     )
-    if can(report.engine, EventTimes) and not report.engine.keywords.get("accuracy"):
+    if can(report.engine, States):
+        seen = cast(StatesEngine, report.engine).transition_counts()
+        page.table(seen.rename_axis("").reset_index(), "The events of each kind that were seen.")
+    if report.engine.keywords.get("accuracy"):
+        page.table(
+            results_of_tests(report.engine),
+            "The tests. Since they can err, no curve is drawn without the model.",
+        )
+    elif can(report.engine, EventTimes):
         page.table(
             design.censoring_table().rename_axis("").reset_index(), "What is known of each event's time."
         )
@@ -94,7 +105,9 @@ def _data(report: Report) -> None:
 def _observed(report: Report, by: str | None) -> None:
     design = report.design
     what = "cumulative incidences" if report.engine.keywords.get("cause") else "curves (Turnbull's estimate)"
-    notes = " Deaths count here as censoring." * bool(report.engine.keywords.get("death"))
+    notes = " Deaths count here as censoring, so this overstates the share who stay well." * bool(
+        report.engine.keywords.get("death")
+    )
     notes += " The bands take the rows to be independent." * bool(design.groups)
     for j in range(design.n_outcomes):
         of = "" if design.outcome is None else f" of {design.outcome.levels[j]}"
@@ -163,6 +176,16 @@ def _numbers(table: pd.DataFrame, estimate: str = "mean") -> list[str]:
     return [with_interval(*row) for row in table[[estimate, "lower", "upper"]].to_numpy(float)]
 
 # %% ../../../nbs/api/fits/report/document.ipynb #c13
+def _by_time(report: Report, found: pd.DataFrame, times: list[float], caption: str) -> None:
+    """A table of tidy predictions, with a column for each time."""
+    unit = report.engine.time_unit
+    keys = [name for name in found.columns[: list(found.columns).index("mean")] if name != "time"]
+    parts = [found[found["time"] == time] for time in dict.fromkeys(times)]
+    heads = [f"{time:g} {unit}" if unit else f"Time {time:g}" for time in dict.fromkeys(times)]
+    lines = parts[0][keys].assign(**{head: _numbers(part) for head, part in zip(heads, parts, strict=True)})
+    report.page.table(lines, f"{caption} ({report.interval}).", len(keys))
+
+
 def _curves(report: Report) -> None:
     page = report.page
     bands = f"with pointwise {report.interval}s"
@@ -181,18 +204,13 @@ def _curves(report: Report) -> None:
     page.figure(axes, f"Fitted curves {where}, {bands}. A faint line lies outside the range of the data.")
     if report.has_rows:
         report.done.append("Adjusted curves were standardised over the sample.")
-        times = [
-            float(f"{share * report.fit.survival_engine.ranges.max():.2g}") for share in (0.25, 0.5, 0.75)
-        ]
+        span = np.linspace(report.design.entry.min(), report.fit.survival_engine.ranges.max(), 5)
+        times = [float(f"{time:.2g}") for time in span[1:4]]
         found = report.ask("standardize", report.by, times, level=report.level)
-        keys = found.iloc[:: len(times), : list(found.columns).index("time")]
-        cells = np.reshape(_numbers(found), (-1, len(times)))
-        heads = [
-            f"{time:g} {report.engine.time_unit}" if report.engine.time_unit else f"Time {time:g}"
-            for time in times
-        ]
-        lines = pd.concat([keys, pd.DataFrame(cells, keys.index, heads)], axis=1)
-        page.table(lines, f"The standardised probability of no event yet ({report.interval}).", keys.shape[1])
+        _by_time(report, found, times, "The standardised probability of no event yet")
+    if report.has_rows and report.offers("standardize_states"):
+        found = report.ask("standardize_states", report.by, times, quantity="incidence", level=report.level)
+        _by_time(report, found, times, "The standardised cumulative incidence")
     for name, what in (
         ("plot_states", "The probability of each state"),
         ("plot_incidence", "Cumulative incidences"),

@@ -70,7 +70,7 @@ _DEPENDENCE = {
     ),
     "Unstructured": "The events of one {} were joined by a Gaussian copula with free correlations (Zhang 2019).",
     "Nested": "Dependence within {} was modelled by nested covariances (Baas et al. 2022).",
-    "Clayton": "The two events of one {} were joined by Clayton's copula.",
+    "Clayton": "The events of one {} were joined by Clayton's copula.",
     "FGM": "The two events of one {} were joined by the Farlie-Gumbel-Morgenstern copula.",
     "Conditional": "The second event of one {} was modelled given the first.",
 }
@@ -100,7 +100,8 @@ def _baseline(placed: Any) -> str:
     clock = " or ".join(dict.fromkeys("log time" if scale == "log" else "time" for *_, scale in forms))
     if all(form[:2] == (1, 0) for form in forms):
         return f"{which} was a straight line in {clock}."
-    degrees, knots = (" or ".join(map(str, sorted({form[k] for form in forms}))) for k in (0, 1))
+    degrees = " or ".join(map(str, sorted({form[0] for form in forms})))
+    knots = " to ".join(dict.fromkeys(str(end(form[1] for form in forms)) for end in (min, max)))
     return (
         f"{which} was a monotone spline (Ramsay 1988) in {clock}, of degree {degrees} "
         f"with {knots} interior knot{'s' * (knots != '1')}."
