@@ -88,7 +88,10 @@ def fit_intensity(visits: Visits, covariates: Matrix, weights: Vector, shrunk: b
     top = maximise(objective, np.zeros(x.shape[1]))
     expected = scale * offset * np.exp(x @ top.x)
     u = np.full(len(x), np.nan)
-    influence = (weights * (counts - expected))[:, None] * x @ top.covariance[:, 1:] @ whiten.T
+    leverage = np.minimum(weights * expected * np.sum(x @ top.covariance * x, axis=1), 0.9)
+    influence = (
+        (weights * (counts - expected) / (1 - leverage))[:, None] * x @ top.covariance[:, 1:] @ whiten.T
+    )
     u[came] = special.digamma(counts[came] + 1) if shrunk else np.log(counts[came])
     u[came] -= np.log(expected[came] + shrunk)
     u -= np.average(u[came], weights=weights[came])
