@@ -96,8 +96,10 @@ class Structure:
 
     def normal_intervals(self, parameters: Parameters) -> tuple[Matrix, Matrix]:
         """The fitted rows' latent intervals for the normal errors, by draw and row."""
-        ends = np.stack(self.margins.intervals(parameters), axis=2)
-        lower, upper = np.moveaxis(self.to_normal(parameters, ends, self.design.outcome_codes), 2, 0).copy()
+        lower, upper = (
+            self.to_normal(parameters, end[:, :, None], self.design.outcome_codes)[:, :, 0]
+            for end in self.margins.intervals(parameters)
+        )
         return lower, upper
 
     def from_normal(self, parameters: Parameters, normal: Matrix) -> Matrix:

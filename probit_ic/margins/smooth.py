@@ -151,6 +151,8 @@ class Margins:
 
     def alpha(self, parameters: Parameters, baseline: Index, times: Matrix, slope: bool = False) -> Floats:
         """These baselines or their slopes, by draw, row and time."""
+        if len(self.bases) == 1 and len(times) == baseline.size:
+            return self.bases[0].curve(self.baseline(parameters, 0), times, slope)
         out = np.empty((len(parameters["beta"]), baseline.size, times.shape[1]))
         for b in np.unique(baseline):
             own = _chosen(baseline == b)
@@ -166,9 +168,9 @@ class Margins:
             change = parameters["change"].reshape(-1, self.sets, self.changes)
             coefficients = np.concatenate([coefficients, change], axis=2)
             x = np.hstack([x, self.varying.columns(paths.x, paths.time)])
-        out = np.empty((len(coefficients), len(x)))
-        for c in range(self.sets):
-            own = _chosen(self.coefficients_of[outcome] == c)
+        out = coefficients[:, 0] @ x.T
+        for c in range(1, self.sets):
+            own = self.coefficients_of[outcome] == c
             out[:, own] = coefficients[:, c] @ x[own].T
         if self.mean_offset or paths.offset.any():
             out += paths.offset - self.mean_offset
