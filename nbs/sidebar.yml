@@ -12,12 +12,14 @@ website:
         contents:
           - tutorials/quickstart.ipynb
           - tutorials/hazard_ratios.ipynb
+          - tutorials/paper.ipynb
           - tutorials/paired_organs.ipynb
           - tutorials/several_events.ipynb
           - tutorials/priors.ipynb
           - tutorials/checking.ipynb
           - tutorials/clusters.ipynb
           - tutorials/changing_covariates.ipynb
+          - tutorials/illness_and_death.ipynb
           - tutorials/cure.ipynb
           - tutorials/imperfect_tests.ipynb
           - tutorials/informative_visits.ipynb

@@ -36,7 +36,7 @@ from ...samplers.chains import Parameters, Sampler
 # %% ../../../nbs/api/dependence/frailty/normal.ipynb #c5
 @dataclass(frozen=True, repr=False)
 class Frailty(ProbitDependence):
-    """A normal effect shared by the rows of a group."""
+    """A frailty: a normal effect shared by the rows of a group."""
 
     group: str  # the column of subjects or clusters
     loadings: bool = False  # let each outcome feel the effect in its own measure, of either sign

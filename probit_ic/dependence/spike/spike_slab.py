@@ -32,7 +32,7 @@ from ...samplers.draws import batches, count_of, take
 # %% ../../../nbs/api/dependence/spike/spike_slab.ipynb #c5
 @dataclass(frozen=True, repr=False)
 class SpikeSlabFrailty(ProbitDependence):
-    """A normal frailty that may be absent, for `fit.cluster_test()`."""
+    """A normal effect that may be absent, from all groups or from each. `fit.cluster_test()` weighs the evidence."""
 
     group: str  # the column of clusters
     scope: str = "global"  # absent from all clusters at once; or "local", from each on its own
