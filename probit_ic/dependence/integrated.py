@@ -163,6 +163,8 @@ class IntegratedSampler(Pilot):
         )
         self.describe = describe
         self.rows = terms.tiles.rows
+        if margins.rates:  # the logit of a rate that may be 1 has a long tail
+            self.thinning = 3
         self.settle()
 
     def natural_gradient(self, natural: Vector) -> tuple[float, Vector]:
