@@ -95,12 +95,12 @@ def _proportional(position: Vector, gradient: Vector, data: Terms) -> float:
         width = math.inf if data.upper[i] > data.reach[i] else 0.0
         for cell in range(first, lower):
             start += factor * powers[cell]
-            by_power[cell] -= weight * factor
+            by_power[cell] -= weight * factor if weight else 0.0
         for cell in range(lower, end):
             width += factor * powers[cell]
         value, by_width = single(start, width) if weight else (0.0, 0.0)
         for cell in range(lower, end):
-            by_power[cell] += weight * factor * by_width
+            by_power[cell] += weight * factor * by_width if by_width else 0.0
         by_eta = weight * ((by_width * width if by_width else 0.0) - start) if weight else 0.0
         for k in range(len(data.x)):
             gradient[data.beta[i] + k] += by_eta * data.x[k, i]
