@@ -285,7 +285,7 @@ def write_report(
         report.page.paragraph(diagnosis.verdict, warning=True)
     before = set(plt.get_fignums())
     try:
-        with plt.ioff():
+        with plt.rc_context({"interactive": False}):
             for section in (_data, _effects, _curves, _checks, _methods):
                 section(report)
     finally:
