@@ -5,13 +5,14 @@
 
 `paquid` sets the Weibull likelihood fit beside a plain NumPy likelihood under SciPy's BFGS, both with standard
 errors, and the default posterior beside that of a HazardsModel on the same rows. `scale` times both fits of
-simulated cohorts, the posterior with one chain. Times are CPU seconds, after compiling.
+simulated cohorts; the posterior's set-up, and then 40 steps of one chain. Times are CPU seconds, after compiling.
 """
 
 import argparse
 import os
 import time
 import warnings
+from functools import partial
 from pathlib import Path
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -95,8 +96,12 @@ def scale(sizes):
     for rows in sizes:
         model = pic.simulate.illness_death(rows, random_seed=0).model
         likelihood = timed(lambda model=model: model().fit_mle())[1]
-        posterior = timed(lambda model=model: model().fit(chains=1, **QUIET))[1]
-        print(f"{rows:>9,} rows: likelihood {likelihood:.2f} s, posterior {posterior:.1f} s", flush=True)
+        sampler, setup = timed(lambda model=model: model()._engine.sampler("auto"))
+        steps = timed(partial(sampler.explore, 20))[1]
+        print(
+            f"{rows:>9,} rows: likelihood {likelihood:.2f} s, set-up {setup:.1f} s, 40 steps {steps:.2f} s",
+            flush=True,
+        )
 
 
 if __name__ == "__main__":
