@@ -9,6 +9,8 @@ least of the runs that fit in two seconds, after a small run that loads the kern
 
 import argparse
 import os
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from timeit import timeit
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -18,6 +20,7 @@ import pandas as pd
 import probit_ic as pic
 
 FORMULA = "Interval(left, right) ~ x2"
+FOLDER = TemporaryDirectory()
 
 
 def questions(part, rows):
@@ -33,6 +36,8 @@ def questions(part, rows):
         "logrank": lambda: pic.logrank(FORMULA, data),
         "nonparametric, table": lambda: pic.nonparametric(FORMULA, data).table(),
         "nonparametric, median": lambda: pic.nonparametric(FORMULA, data).median(),
+        "fit": lambda: simulation.model().fit(progressbar=False),
+        "report": lambda: fit.report(Path(FOLDER.name, "report.html")),
     }
 
 
