@@ -55,10 +55,8 @@ def _keyword_within(key: str, small: Any, large: Any) -> bool:
         return _spline_within(small, large)
     if key == "varying" and small and large:
         return all(repr(large.get(term)) == repr(setting) for term, setting in small.items())
-    if key == "formulas":
+    if key in ("formulas", "cure"):
         return True  # judged by their columns
-    if key == "cure":
-        return small is not None and large is not None  # judged by its columns
     return key in ("dependence", "varying", "subject") and (small is None or isinstance(small, Independent))
 
 # %% ../../nbs/api/fits/nested.ipynb #c6

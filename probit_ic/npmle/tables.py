@@ -92,9 +92,8 @@ def _outline(groups: Groups, curve: Curve, cause: int, level: float) -> dict[str
         found = np.union1d(found, [] if narrow else spread[15::32])
         times = np.unique(np.concatenate([spread, lower, upper]).clip(times[0], times[-1]))
         gaps = risk_limits(curve, found, level, cause) - narrow * curve.risk(found, cause)
-        limits = [
-            (np.interp(times, found, gap) + narrow * curve.risk(times, cause)).clip(0, 1) for gap in gaps
-        ]
+        centre = narrow * curve.risk(times, cause)
+        limits = [(np.interp(times, found, gap) + centre).clip(0, 1) for gap in gaps]
     risk = curve.risk(times, cause)
     edge = np.append(0, np.cumsum(mass * np.isfinite(upper)))[np.searchsorted(lower, times, side="right")]
     estimates = _reported(groups, risk, np.minimum(limits[0], risk), np.maximum(limits[1], edge))

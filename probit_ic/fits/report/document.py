@@ -208,9 +208,11 @@ def _curves(report: Report) -> None:
         times = [float(f"{time:.2g}") for time in span[1:4]]
         found = report.ask("standardize", report.by, times, level=report.level)
         _by_time(report, found, times, "The standardised probability of no event yet")
-    if report.has_rows and report.offers("standardize_states"):
-        found = report.ask("standardize_states", report.by, times, quantity="incidence", level=report.level)
-        _by_time(report, found, times, "The standardised cumulative incidence")
+        if report.offers("standardize_states"):
+            found = report.ask(
+                "standardize_states", report.by, times, quantity="incidence", level=report.level
+            )
+            _by_time(report, found, times, "The standardised cumulative incidence")
     for name, what in (
         ("plot_states", "The probability of each state"),
         ("plot_incidence", "Cumulative incidences"),
