@@ -27,7 +27,7 @@ from ..npmle.tables import fit_curves, outline_table
 from ..numerics.kernel import Mask, Matrix, Vector
 from ..numerics.optimise import differences
 from ..states.likelihood import unit_likelihoods
-from ..states.terms import Study
+from ..states.study import Study
 from ..states.transitions import Transitions
 
 # %% ../../nbs/api/checks/transitions.ipynb #c5

@@ -41,7 +41,7 @@ from ..states.likelihood import draw_effects, unit_likelihoods
 from ..states.occupancy import frailty_nodes
 from ..states.priors import transition_prior, transition_slots
 from ..states.routes import Routes
-from ..states.terms import Study
+from ..states.study import Study
 from ..states.transitions import Transition, Transitions
 
 # %% ../../nbs/api/engines/states.ipynb #c5

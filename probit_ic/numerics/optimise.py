@@ -38,6 +38,7 @@ def climb(
     lower: Vector | None = None,
     tolerance: float = 1e-9,  # it stops when a step gains less than this share of the value
     flat: float = 1e-7,  # or when no derivative is larger than this
+    steps: int = 5000,  # or after so many steps
 ) -> Vector:
     """A maximum of `objective` near `start`, with each coordinate at least its `lower` bound."""
     floor = objective(start)[0]
@@ -53,7 +54,7 @@ def climb(
         return abs(floor) - floor + 1e3, np.zeros(x.size)
 
     bounds = None if lower is None else optimize.Bounds(lower, np.inf)
-    options = {"ftol": tolerance, "gtol": flat, "maxcor": 30, "maxiter": 5000}
+    options = {"ftol": tolerance, "gtol": flat, "maxcor": 30, "maxiter": steps}
     return optimize.minimize(negative, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options).x
 
 # %% ../../nbs/api/numerics/optimise.ipynb #c9
@@ -69,6 +70,51 @@ def inverse_curvature(
     """`invert_hessian` for an objective at `x`."""
     return invert_hessian(differences(lambda point: objective(point)[1], x, step), flattest)
 
+# %% ../../nbs/api/numerics/optimise.ipynb #c16
+def _bounded_step(information: Matrix, gradient: Vector, room: Vector) -> Vector:
+    """Newton's step, in which no coordinate falls by more than its `room`."""
+    held = (room <= 0) & (gradient <= 0)
+    while True:
+        step = np.where(held, -room, 0.0)
+        step[~held] = np.linalg.solve(
+            information[np.ix_(~held, ~held)], (gradient - information @ step)[~held]
+        )
+        if not (step < -room).any():
+            return step
+        held |= step < -room
+
+
+def _information(objective: Objective, x: Vector, gradient: Vector) -> Matrix:
+    """Minus the Hessian by forward differences, made positive definite."""
+    hessian = np.array([objective(x + shift)[1] - gradient for shift in 1e-6 * np.eye(x.size)]) / 1e-6
+    values, vectors = np.linalg.eigh(np.nan_to_num(hessian + hessian.T, posinf=0, neginf=0) / 2)
+    return vectors * np.maximum(np.abs(values), 1e-2 + 1e-12 * np.abs(values).max()) @ vectors.T
+
+# %% ../../nbs/api/numerics/optimise.ipynb #c18
+def _quasi_newton(objective: Objective, x: Vector, bound: Vector) -> Vector:
+    value, gradient = objective(x)
+    information = _information(objective, x, gradient)
+    for _ in range(100):
+        step = _bounded_step(information, gradient, x - bound)
+        if gradient @ step < 0:  # the bounds turned it downhill
+            step = np.maximum(np.linalg.solve(np.diag(information.diagonal()), gradient), bound - x)
+        if gradient @ step < 1e-13:
+            break
+        for length in 0.3 ** np.arange(12) / max(1, np.abs(step).max() / 3):
+            moved = np.maximum(x + length * step, bound)
+            reached, slope = objective(moved)
+            if reached > value - 1e-14 * abs(value) and np.isfinite(slope).all():
+                break
+        else:
+            break
+        fall = gradient - slope
+        expected = information @ (moved - x)
+        if fall @ (moved - x) > 1e-3 * expected @ (moved - x):
+            information += np.outer(fall, fall / (fall @ (moved - x)))
+            information -= np.outer(expected, expected / (expected @ (moved - x)))
+        x, value, gradient = moved, reached, slope
+    return x
+
 # %% ../../nbs/api/numerics/optimise.ipynb #c11
 class Maximum(NamedTuple):
     """The top of an objective."""
@@ -83,7 +129,7 @@ class Maximum(NamedTuple):
 def maximise(objective: Objective, start: Vector, lower: Vector | None = None) -> Maximum:
     """The maximum to full precision, with its curvature. Coordinates should be of order one."""
     bound = np.full(start.size, -np.inf) if lower is None else lower
-    x = start
+    x = _quasi_newton(objective, climb(objective, start, lower, steps=30), bound)
     for _ in range(5):  # a step out of the support can stall the line search; a fresh start goes on
         before = objective(x)[0]
         x = climb(objective, x, lower, tolerance=1e-14)

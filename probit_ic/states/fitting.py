@@ -33,7 +33,8 @@ from ..samplers.likelihood import Likelihood
 from .likelihood import log_likelihood
 from .priors import transition_prior
 from .routes import ILLNESS, STAYS
-from .terms import Study, Terms
+from .study import Study
+from .tiles import Tiles
 
 # %% ../../nbs/api/states/fitting.ipynb #c5
 def _stays(study: Study, k: int) -> tuple[Vector, Vector, Vector]:
@@ -104,15 +105,16 @@ class StatesLikelihood(Likelihood):
         self.lower[positive_coordinates(starts)] = 0
         self.terms = self._terms_at(self.start, 1e-4)
 
-    def _terms_at(self, x: Vector, tolerance: float) -> Terms:
+    def _terms_at(self, x: Vector, tolerance: float) -> Tiles:
         return self.study.terms(_bent(x[None] @ self.matrix.T, self.study, self.heights), tolerance)
 
-    def _objective(self, terms: Terms, weights: Vector, x: Vector) -> tuple[float, Vector]:
+    def _objective(self, terms: Tiles, weights: Vector, x: Vector) -> tuple[float, Vector]:
         gradient = np.empty(x.size)
         straight = self.matrix @ x
-        natural, shares = bend(straight, terms.panels.starts, self.heights)
+        starts = self.study.transitions.starts
+        natural, shares = bend(straight, starts, self.heights)
         value = log_likelihood(natural, terms, weights, PRECISE, gradient)
-        unbend(gradient, straight, shares, terms.panels.starts, self.heights, 0.0)
+        unbend(gradient, straight, shares, starts, self.heights, 0.0)
         return value, gradient @ self.matrix
 
     def evaluate(self, x: Vector, weights: Vector) -> tuple[float, Vector]:
@@ -121,7 +123,7 @@ class StatesLikelihood(Likelihood):
     def maximum(self, weights: Vector, start: Vector) -> Maximum:
         size = self.study.transitions.size
         lower = np.r_[cast(Vector, self.lower)[:size], np.full(start.size - size, -np.inf)]
-        x = climb(partial(self._objective, self.terms, weights), start, lower, tolerance=1e-7)
+        x = climb(partial(self._objective, self.terms, weights), start, lower, steps=30)
         x[size:] = np.abs(x[size:])
         terms = self._terms_at(x, 1e-9)
         for _ in range(4):
@@ -143,7 +145,7 @@ _SIGMA_UNIT = 0.2
 
 class _Data(NamedTuple):
     coordinates: Coordinates
-    terms: Terms
+    terms: Tiles
     weights: Vector
     heights: Vector
     prior: MarginPrior
@@ -166,7 +168,7 @@ def _log_density(theta: Vector, gradient: Vector, data: _Data) -> float:
     value += log_prior(natural, data.prior, d_natural)
     value += unbend(d_natural, straight, shares, starts, data.heights, 1.0)
     value += from_natural(theta, scale, data.coordinates, unsheared, d_natural, gradient)[0]
-    if data.terms.frail:
+    if data.terms.joined.frail:
         prior, d_prior = sigma_density(natural[-1], data.sigma)
         value += prior + math.log(slope)
         gradient[-1] = (d_natural[-1] + d_prior) * _SIGMA_UNIT * slope + 1 - slope

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..numerics.kernel import Index, Matrix, Vector
 from .routes import DEATH_AFTER_ILLNESS, ILLNESS
-from .terms import Study
+from .study import Study
 
 # %% ../../nbs/api/states/histories.ipynb #c5
 class Lives(NamedTuple):

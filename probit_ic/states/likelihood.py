@@ -17,6 +17,7 @@ from ..numerics.kernel import Floats, Index, Matrix, Vector, add_scaled, dot, in
 from .panels import baselines, baselines_gradient
 from .routes import DEATH_AFTER_ILLNESS, ILLNESS, STAYS
 from .terms import Terms
+from .tiles import Tiles, tile
 
 # %% ../../nbs/api/states/likelihood.ipynb #c5
 class Tape(NamedTuple):
@@ -217,8 +218,7 @@ def backward(tape: Tape, terms: Terms, share: Vector, frail_share: Vector, gradi
 
 # %% ../../nbs/api/states/likelihood.ipynb #c15
 @kernel
-def log_likelihood(natural: Vector, terms: Terms, weights: Vector, spacing: float, gradient: Vector) -> float:
-    """The log likelihood with a weight for each unit. It fills `gradient`."""
+def _of_tile(natural: Vector, terms: Terms, weights: Vector, spacing: float, gradient: Vector) -> float:
     tape = forward(natural, terms)
     multipliers = np.empty(terms.unit.size)
     for b in range(multipliers.size):
@@ -235,22 +235,40 @@ def log_likelihood(natural: Vector, terms: Terms, weights: Vector, spacing: floa
     return dot(values, multipliers)
 
 
-def unit_likelihoods(natural: Vector, terms: Terms, units: int, spacing: float) -> Vector:
+@kernel
+def log_likelihood(natural: Vector, tiles: Tiles, weights: Vector, spacing: float, gradient: Vector) -> float:
+    """The log likelihood with a weight for each unit. It fills `gradient`."""
+    value = 0.0
+    part = np.zeros(gradient.size)
+    for j in range(gradient.size):
+        gradient[j] = 0.0
+    for t in range(len(tiles.edges) - 1):
+        value += _of_tile(natural, tile(tiles, t), weights, spacing, part)
+        add_scaled(gradient, part, 1.0)
+    return value
+
+# %% ../../nbs/api/states/likelihood.ipynb #c20
+def unit_likelihoods(natural: Vector, tiles: Tiles, units: int, spacing: float) -> Vector:
     """The log likelihood of each unit."""
-    tape = forward(natural, terms)
-    if terms.frail:
-        values = _frail(tape, terms, terms.sign, natural[-1], spacing, np.empty((2, 0)))[0]
-    else:
-        values = _independent(tape, terms, terms.sign)[0]
-    return np.bincount(terms.unit, terms.sign * values, units)
+    values = []
+    for t in range(len(tiles.edges) - 1):
+        terms = tile(tiles, t)
+        tape = forward(natural, terms)
+        if terms.frail:
+            values.append(_frail(tape, terms, terms.sign, natural[-1], spacing, np.empty((2, 0)))[0])
+        else:
+            values.append(_independent(tape, terms, terms.sign)[0])
+    return np.bincount(tiles.joined.unit, tiles.joined.sign * np.concatenate(values), units)
 
 
 def draw_effects(
-    natural: Vector, terms: Terms, units: int, spacing: float, rng: np.random.Generator
+    natural: Vector, tiles: Tiles, units: int, spacing: float, rng: np.random.Generator
 ) -> Vector:
     """A draw of each group's effect, given its data."""
-    uniforms = rng.random((2, terms.unit.size))
-    drawn = _frail(forward(natural, terms), terms, terms.sign, natural[-1], spacing, uniforms)[3]
     effects = natural[-1] * rng.standard_normal(units)  # for a group of which nothing was seen
-    effects[terms.unit[terms.sign > 0]] = drawn[terms.sign > 0]
+    for t in range(len(tiles.edges) - 1):
+        terms = tile(tiles, t)
+        uniforms = rng.random((2, terms.unit.size))
+        drawn = _frail(forward(natural, terms), terms, terms.sign, natural[-1], spacing, uniforms)[3]
+        effects[terms.unit[terms.sign > 0]] = drawn[terms.sign > 0]
     return effects

@@ -13,7 +13,7 @@ import numpy as np
 from ..numerics.elementary import exp
 from ..numerics.kernel import Floats, Index, Matrix, Vector, inlined, kernel
 from .routes import DEATH_AFTER_ILLNESS, ILLNESS
-from .terms import Study
+from .study import Study
 
 # %% ../../nbs/api/states/occupancy.ipynb #c5
 @inlined

@@ -30,6 +30,14 @@ class Routes(NamedTuple):
     died: Mask  # by row
     exits: int  # the number of transitions out of the first state
 
+    def take(self, rows: Index) -> "Routes":
+        """The routes of these rows, which are numbered afresh."""
+        number = np.full(self.entry.size, -1)
+        number[rows] = np.arange(rows.size)
+        own = np.flatnonzero(number[self.row] >= 0)
+        by_route = (number[self.row[own]], self.transition[own], self.left[own], self.right[own])
+        return Routes(*by_route, self.entry[rows], self.end[rows], self.died[rows], self.exits)
+
 # %% ../../nbs/api/states/routes.ipynb #c7
 UNKNOWN = -2  # in place of a cause
 
