@@ -40,7 +40,13 @@ def _seen(design: Design, end: Vector, died: Mask) -> list[Seen]:
         )
     return [
         Seen("illness", design.left, design.right, everyone),
-        Seen("death", np.where(ill, design.left, end), np.where(died & ~ill, end, np.inf), everyone),
+        Seen(
+            "death",
+            np.where(ill, design.left, end),
+            np.where(died & ~ill, end, np.inf),
+            everyone,
+            worth=1 / 8,
+        ),
         Seen("death after illness", end, np.where(died & ill, end, np.inf), ill),
     ]
 

@@ -80,6 +80,7 @@ class Seen(NamedTuple):
     left: Vector
     right: Vector  # infinite for a row that was not seen to make it
     at_risk: Mask
+    worth: float = 1.0  # of an event, for the default number of knots
 
 
 def _basis(spline: Any, seen: Seen, counts: Vector) -> tuple[Basis, tuple[str, ...]]:
@@ -90,7 +91,9 @@ def _basis(spline: Any, seen: Seen, counts: Vector) -> tuple[Basis, tuple[str, .
             "A transition needs a baseline whose cumulative hazard starts from 0. Use scale='log'."
         )
     own = seen.at_risk
-    placed, notes = place(spline, seen.left[own], seen.right[own], f" of {seen.name!r}", counts[own])
+    placed, notes = place(
+        spline, seen.left[own], seen.right[own], f" of {seen.name!r}", counts[own], seen.worth
+    )
     return Basis(placed), notes
 
 

@@ -9,6 +9,7 @@ __all__ = ['as_dataset', 'posterior_summary', 'BayesianFit', 'sample_posterior']
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -26,6 +27,7 @@ from ..numerics.kernel import Floats
 from ..samplers.adjustment import Adjusted, adjusted
 from ..samplers.chains import Chain, Run, Sampler, new_chains, require_count, run_chains
 from ..samplers.draws import count_of, interval_of
+from ..samplers.mixing import shortfall
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -68,6 +70,7 @@ class BayesianFit(Fit):
         tune: int,
         adjusted: tuple[str, ...] | None = None,  # if the spread is the sandwich's, the cautions about it
         pulled: tuple[str, ...] = (),  # what was said of the default priors when the fit was made
+        thinned: int = 1,  # steps of the sampler for each draw
     ) -> None:
         engine = engine_of(model)
         self._adjusted = adjusted
@@ -76,6 +79,7 @@ class BayesianFit(Fit):
         self._sampler_name = sampler
         self._seed = seed
         self._tune = tune
+        self._thinned = thinned
         self._running: tuple[Sampler, list[Chain]] | None = None
         for values in (*posterior.values(), *stats.values()):
             values.flags.writeable = False
@@ -113,7 +117,12 @@ class BayesianFit(Fit):
         return arviz.from_datatree(tree) if arviz.__version__.startswith("0.") else tree
 
     def _contents(self) -> dict[str, Any]:
-        settings = {"sampler": self._sampler_name, "seed": self._seed, "tune": self._tune}
+        settings = {
+            "sampler": self._sampler_name,
+            "seed": self._seed,
+            "tune": self._tune,
+            "thinned": self._thinned,
+        }
         return {
             "posterior": self._posterior,
             "stats": self._fitted.stats,
@@ -129,9 +138,9 @@ class BayesianFit(Fit):
     def _method(self) -> str:
         sampler = "published" if self._sampler_name == "published" else "default"
         spread = "" if self._adjusted is None else ", with the sandwich's spread"
-        return (
-            f"{self._fitted.chains} chains of {self._fitted.length:,} draws by the {sampler} sampler{spread}"
-        )
+        thinned = f" (one in {self._thinned})" if self._thinned > 1 else ""
+        size = f"{self._fitted.chains} chains of {self._fitted.length:,} draws"
+        return f"{size}{thinned} by the {sampler} sampler{spread}"
 
     def summary(
         self,
@@ -172,14 +181,14 @@ class BayesianFit(Fit):
                 np.random.SeedSequence([self._seed, self._fitted.length]), self._fitted.chains, self._tune
             ),
         )
-        run = run_chains(sampler, chains, draws, cores, executor, progressbar)
+        run = run_chains(sampler, chains, draws * self._thinned, cores, executor, progressbar).every(
+            self._thinned
+        )
         posterior, stats = (
             {name: np.concatenate([old[name], new[name]], axis=1) for name in old if name in new}
             for old, new in ((self._posterior, _parameters(sampler, run)), (self._fitted.stats, run.stats))
         )
-        longer = BayesianFit(
-            self._model, posterior, stats, self._sampler_name, self._seed, self._tune, self._adjusted
-        )
+        longer = BayesianFit(self._model, **self._contents() | {"posterior": posterior, "stats": stats})
         return longer._finish(sampler, run)
 
     def _finish(self, sampler: Sampler, run: Run) -> Self:
@@ -206,6 +215,11 @@ def _parameters(sampler: Sampler, run: Run) -> dict[str, Floats]:
     return {name: values.reshape(chains, draws, *values.shape[1:]) for name, values in flat.items()}
 
 
+def _worth_doubling(fitted: Fitted, thinned: int) -> bool:
+    usual = fitted.chains * fitted.length >= 4000
+    return usual and thinned < 4 and 1 <= shortfall(fitted.mixing).max() < 8 / thinned
+
+# %% ../../nbs/api/fits/bayesian.ipynb #c14
 def sample_posterior(
     model: HasEngine,
     draws: int,
@@ -227,8 +241,22 @@ def sample_posterior(
     sampler = _sampler(engine_of(model), name, engine_of(model).sampling_units().need_sandwich)
     cautions = sampler.cautions if isinstance(sampler, Adjusted) else None
     tune = sampler.tune if tune is None else require_count("tune", tune, 0)
-    run = run_chains(sampler, new_chains(seed, chains, tune), draws, cores, executor, progressbar)
-    fit = BayesianFit(
-        model, _parameters(sampler, run), run.stats, name, int(str(seed.entropy)), tune, cautions
-    )
+    advance = partial(run_chains, sampler, cores=cores, executor=executor, progressbar=progressbar)
+
+    def fit_of(run: Run, thinned: int) -> BayesianFit:
+        entropy = int(str(seed.entropy))
+        return BayesianFit(
+            model, _parameters(sampler, run), run.stats, name, entropy, tune, cautions, (), thinned
+        )
+
+    run = advance(new_chains(seed, chains, tune), draws)
+    fit = fit_of(run, 1)
+    while name == "auto" and run.length == draws and _worth_doubling(fit._fitted, fit._thinned):
+        try:
+            more = advance(run.chains, draws * fit._thinned).every(fit._thinned)
+        except KeyboardInterrupt:  # before it had drawn anything more
+            break
+        step = 2 if more.length == draws else 1
+        run = run.then(more).every(step)
+        fit = fit_of(run, step * fit._thinned)
     return fit._finish(sampler, run)

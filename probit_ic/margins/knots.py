@@ -234,6 +234,7 @@ def place(
     right: Vector,
     where: str = "",  # which baseline this is, for messages
     counts: Vector | None = None,  # how many rows each stands for
+    worth: float = 1.0,  # of an event, for the default number of knots
 ) -> tuple[Spline, tuple[str, ...]]:
     """`spline` with its boundary and knots spelt out, and a note if it has fewer knots than were due."""
     if isinstance(spline.knots, tuple) and spline.boundary:
@@ -249,7 +250,11 @@ def place(
     placed = replace(spline, boundary=spline.boundary or (rows.times[0], rows.times[-1]))
     if isinstance(spline.knots, tuple):
         return place(placed, left, right, where)
-    due = min(round(rows.events ** (1 / 3)), 12) if spline.knots is None else int(np.sum(spline.knots))
+    due = (
+        min(round((worth * rows.events) ** (1 / 3)), 12)
+        if spline.knots is None
+        else int(np.sum(spline.knots))
+    )
     if spline.spacing == "even":
         return evenly_spaced(placed, due), ()
     log = spline.scale == "log"

@@ -111,7 +111,10 @@ class Model(Described):
         progressbar: bool = True,
         executor: Executor | None = None,  # any `concurrent.futures` executor, in place of the threads
     ) -> BayesianFit:
-        """Sample the posterior. An interrupt keeps the draws made so far."""
+        """Sample the posterior. An interrupt keeps the draws made so far.
+
+        If 4,000 draws or more have nearly converged, the chains run two or four times as long, and are thinned.
+        """
         return sample_posterior(self, draws, tune, chains, cores, random_seed, sampler, progressbar, executor)
 
     def fit_mle(

@@ -117,7 +117,22 @@ class Run(NamedTuple):
     values: Floats
     stats: dict[str, Any]
 
+    @property
+    def length(self) -> int:
+        """The number of draws in each chain."""
+        return self.values.shape[1]
 
+    def then(self, later: "Run") -> "Run":
+        """This run, followed by a `later` one of the same chains."""
+        stats = {name: np.concatenate([own, later.stats[name]], axis=1) for name, own in self.stats.items()}
+        return Run(later.chains, np.concatenate([self.values, later.values], axis=1), stats)
+
+    def every(self, step: int) -> "Run":
+        """One draw in each `step`."""
+        stats = {name: own[:, ::step].copy() for name, own in self.stats.items()}
+        return Run(self.chains, np.ascontiguousarray(self.values[:, ::step]), stats)
+
+# %% ../../nbs/api/samplers/chains.ipynb #c16
 def run_chains(
     sampler: Sampler,
     chains: Sequence[Chain],

@@ -164,3 +164,16 @@ def illness_between_visits(rng):
         {"beta[illness, x]": 0.5, "beta[death, x]": 0, "beta[death after illness, x]": 0.3},
         other_curves=incidence("illness", TIMES, lambda t: -2 / 3 * np.expm1(-0.075 * t), x=0),
     )
+
+
+@design()
+def frail_elderly(rng):
+    """Illness and death: visits two years apart, so that much illness is never seen"""
+    age = rng.normal(size=400)
+    rates = np.exp(np.outer([0.4, 0.5, 0.2], age)) * [[0.1], [0.1], [0.35]]
+    data = illness_and_death(rng, rates, kept_visits(rng, 400, np.arange(2, 9, 2.0), jitter=0.3), 9, age=age)
+    return Trial(
+        pic.IllnessDeathModel(RESPONSE + "age", data, death=("end", "died")),
+        {"beta[illness, age]": 0.4, "beta[death, age]": 0.5, "beta[death after illness, age]": 0.2},
+        other_curves=incidence("illness", [2, 4, 6], lambda t: -np.expm1(-t / 5) / 2, age=0.0),
+    )
