@@ -13,10 +13,10 @@ from scipy import special
 
 from .ordering import add_to_cells, add_to_rows, runs_of
 from ...margins.links import PROBIT, Link
-from ...margins.scores import Kinds, pair_intervals
+from ...margins.scores import Kinds, new_kinds, pair_intervals
 from ...numerics.elementary import log
 from ...numerics.kernel import Index, Matrix, Vector, add_scaled, dot, kernel, total
-from ...numerics.normal import intervals, log_interval
+from ...numerics.normal import intervals
 
 # %% ../../../nbs/api/dependence/frailty/parabolas.ipynb #c5
 class Parabolas(NamedTuple):
@@ -29,6 +29,23 @@ class Parabolas(NamedTuple):
     totals: Matrix  # of w_a + w_b, by load and group
 
 # %% ../../../nbs/api/dependence/frailty/parabolas.ipynb #c7
+def _tilted(lower: Vector, upper: Vector, variance: Vector, link: Link) -> tuple[Vector, Vector, Vector]:
+    """The mean and variance of a standardised shift given its row, and the upper end's share in moving that mean."""
+    nodes, weights = np.polynomial.hermite_e.hermegauss(15)
+    exact = lower == upper
+    rise = np.where(np.isfinite(lower) & np.isfinite(upper), upper - lower, 0)
+    base = np.nan_to_num(np.where(np.isinf(lower), upper, lower), posinf=0)
+    pair = np.array([base + nodes[:, None] * np.sqrt(variance), np.tile(rise, (nodes.size, 1))], np.float32)
+    opened = (np.tile(np.where(np.isinf(end), end, 0), nodes.size) for end in (lower, upper))
+    kinds = new_kinds(next(opened), next(opened), np.tile(exact, nodes.size), 1, link)
+    logs, d_pair = pair_intervals(pair.reshape(2, -1), kinds)
+    mass = special.softmax(logs.reshape(nodes.size, -1) + np.log(weights)[:, None], axis=0)
+    mean = nodes @ mass
+    moves = (mass * (nodes[:, None] - mean) * np.nan_to_num(d_pair.reshape(pair.shape))).sum(1)
+    share = np.clip(moves[1] / np.minimum(moves[0], -1e-12), 0, 1)
+    return mean, nodes**2 @ mass - mean**2, np.where(np.isinf(lower), 1, share)
+
+
 def _matched(ends: Matrix, variance: Vector, link: Link) -> tuple[Vector, Matrix]:
     """For a normal shift of these intervals: the slope of the averaged log probability, and the two weights."""
     lower, upper = ends
@@ -38,16 +55,9 @@ def _matched(ends: Matrix, variance: Vector, link: Link) -> tuple[Vector, Matrix
         finite = np.nan_to_num(ends, posinf=0, neginf=0)
         bends = np.where(upper < lower + 1e-4, 0.5, slopes * (finite / spread + slopes.sum(0)))
         return slopes.sum(0) / spread, bends / (1 + variance - variance * bends.sum(0))
-    nodes, weights = np.polynomial.hermite_e.hermegauss(15)
-    a, b = ends[:, None] + nodes[:, None] * np.sqrt(variance)
-    with np.errstate(invalid="ignore"):
-        narrow = np.isfinite(upper) & (upper < lower + 1e-4)
-        logs = np.where(narrow, link.log_density(a), log_interval(link.score(a), link.score(b)))
-    mass = special.softmax(logs + np.log(weights)[:, None], axis=0)
-    mean = nodes @ mass
-    bend = np.maximum(1 / np.maximum(nodes**2 @ mass - mean**2, 0.1) - 1, 0) / variance
-    closed = np.isfinite(ends)
-    return mean / np.sqrt(variance), bend * closed / np.maximum(closed.sum(0), 1)
+    mean, spread, share = _tilted(lower, upper, variance, link)
+    bend = np.maximum(1 / np.maximum(spread, 0.1) - 1, 0) / variance
+    return mean / np.sqrt(variance), bend * np.array([1 - share, share])
 
 
 def fit_parabolas(

@@ -15,6 +15,7 @@ import numpy as np
 from .ordering import interleave
 from .parabolas import factor_likelihood, fit_parabolas
 from .prior import SigmaPrior, sigma_density, sigma_prior
+from .skew import fit_skews, skewed, unskew
 from .steps import spread, spreads
 from ...margins.coordinates import Coordinates, SplineSampler, backward, forward, new_coordinates
 from ...margins.smooth import Margins
@@ -27,6 +28,7 @@ class _Data(NamedTuple):
     coordinates: Coordinates
     tiles: Tiles
     parabolas: Any  # `Parabolas`, once they are fitted
+    skew: Vector  # of each group
     prior: SigmaPrior
     sd: float  # of the link
 
@@ -36,13 +38,14 @@ def _log_density(position: Vector, gradient: Vector, data: _Data) -> float:
     first = data.coordinates.unit.size
     relative, slope, bend = spread(position[first])
     sigma = data.sd * relative
-    z = position[first + 1 :]
+    z = skewed(position[first + 1 :], data.skew)
     d_z = gradient[first + 1 :]
     scale = np.full(data.coordinates.starts.size - 1, math.hypot(1, relative))
     tape = forward(position, scale, data.coordinates, data.tiles)
     value, d_pair, d_load = factor_likelihood(
         tape[1], z, np.full(1, sigma), data.tiles.kinds, data.parabolas, d_z
     )
+    value += unskew(d_z, position[first + 1 :], data.skew)
     margins, d_scale = backward(position, scale, data.coordinates, data.tiles, tape, d_pair, gradient)
     prior, d_prior = sigma_density(sigma, data.prior)
     gradient[first] = ((d_load[0] + d_prior) * data.sd + total(d_scale) * relative / scale[0]) * slope + bend
@@ -64,11 +67,16 @@ class DefaultFrailty(SplineSampler):
     ) -> None:
         coordinates, guess = new_coordinates(margins, priors)
         order, number = interleave(margins, group)
-        data = _Data(coordinates, tile_fitted(margins, order), None, sigma_prior(priors), margins.link.sd)
+        skew = np.zeros(number.size, np.float32)
+        data = _Data(
+            coordinates, tile_fitted(margins, order), None, skew, sigma_prior(priors), margins.link.sd
+        )
         super().__init__(margins, data, np.r_[guess, 4.0], number.size)
         self.group = number[group[order]]
         self.describe = describe
         self.settle()
+        skew = fit_skews(lambda z: self.evaluate(np.r_[self.mode, z])[1][self.mode.size :], self.latent)
+        self.data = self.data._replace(skew=skew)
 
     def locate(self) -> None:
         link = self.margins.link
