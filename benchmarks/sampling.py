@@ -72,7 +72,7 @@ def monitored(simulation, model, parameters):
 def as_problem(kind, model, sampler, leaning):
     """The posterior as plain arrays: each latent end is a matrix times the natural vector."""
     margins, size, coordinates = model._engine.margins, model._engine.margins.size, sampler.data.coordinates
-    group = getattr(model._engine.errors, "group", np.zeros(len(model._engine.design), int))
+    group = getattr(model._engine.structure, "group", np.zeros(len(model._engine.design), int))
     fitted = margins.order(group)
     lower, upper = (end[:, fitted].T for end in margins.intervals(margins.parameters(np.eye(size))))
     block = {"no_lower": np.isinf(lower[:, 0]), "no_upper": np.isinf(upper[:, 0])}
@@ -142,7 +142,7 @@ def peer_runs(kind, model, chains, draws):
             if kind == "frailty":
                 loads = np.exp(theta[:, size:])
                 margins = model._engine.margins.parameters(reader.natural(theta, np.hypot(1, loads)))
-                yield name, seconds, model._engine.errors.describe(margins, model._engine.link.sd * loads)
+                yield name, seconds, model._engine.structure.describe(margins, model._engine.link.sd * loads)
             else:
                 yield name, seconds, reader.parameters(theta)
 

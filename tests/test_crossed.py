@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 from scipy import special, stats
 
 import probit_ic as pic
+from probit_ic.engines.abilities import Association, GroupEffects, JointSurvival, require
 from probit_ic.engines.fitted import engine_of, fitted_of
 from probit_ic.samplers.draws import take
 
@@ -65,7 +66,9 @@ def test_the_posterior_by_importance_sampling(family, groupings):
 
     fit = model.fit(draws=2000, **QUIET)
     fitted = fitted_of(fit)
-    drawn = next(fitted.engine.group_effects(take(fitted.draws, slice(None, None, 4)), rng))
+    drawn = next(
+        require(fitted.engine, GroupEffects).group_effects(take(fitted.draws, slice(None, None, 4)), rng)
+    )
 
     def table(parameters, own, rows=slice(None)):
         return np.c_[
@@ -124,9 +127,9 @@ def test_predictions_and_association_against_simulated_errors(fit):
     rows, times = engine.design.new_rows({"treated": 1, "region": 0}), np.array([[12.0]])
     free = errors > engine.margins.latent(one, rows, times).item()
     assert engine.survival(one, rows, times).item() == pytest.approx(free.mean(), abs=0.004)
-    both = engine.joint_survival(one, (rows, rows), (times, times), "clinic")
+    both = require(engine, JointSurvival).joint_survival(one, (rows, rows), (times, times), "clinic")
     assert both.item() == pytest.approx(free.all(0).mean(), abs=0.004)
-    pairs, measures = engine.association(one)
+    pairs, measures = require(engine, Association).association(one)
     assert pairs == ["same rater", "same clinic", "same rater and clinic"]
     sample = [test(*errors).statistic for test in (stats.pearsonr, stats.spearmanr, stats.kendalltau)]
     assert_allclose([measures[name][0, 1] for name in ("pearson", "spearman", "kendall")], sample, atol=0.008)
@@ -166,7 +169,7 @@ def test_residuals_are_compared_within_clinics(fit):
 def test_the_prior_density_of_a_nested_covariance_at_zero():
     """Draws from the prior itself must show no evidence either way."""
     engine = engine_of(pic.simulate.nested_groups(12, (0.3, 0.1), events=2, random_seed=0).model())
-    evidence = engine.specialist().zero_evidence(
+    evidence = engine.structure.zero_evidence(
         engine.priors, engine.draw_prior(np.random.default_rng(0), 8000)
     )
     assert_allclose([each.factor for each in evidence], 1, atol=0.25)

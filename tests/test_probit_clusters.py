@@ -150,8 +150,8 @@ def test_a_saved_fit_answers_everything(name, tmp_path):
     assert loaded.posterior.equals(fit.posterior) and repr(loaded.model) == repr(fit.model)
     assert loaded.predict_survival(new, [0, np.inf])["mean"].tolist() == [1, 0]
     sample, model = loaded._fitted.sample(1), loaded.model
-    error = model._engine.errors.quantile(sample, np.full((1, 1, 1), 0.3), np.zeros(1, int))
-    assert model._engine.errors.survival(sample, error, np.zeros(1, int)).item() == pytest.approx(0.7)
+    error = model._engine.structure.quantile(sample, np.full((1, 1, 1), 0.3), np.zeros(1, int))
+    assert model._engine.structure.survival(sample, error, np.zeros(1, int)).item() == pytest.approx(0.7)
     for table in (
         loaded.predict_survival(new, 0.5, conditional=True),
         loaded.predict_quantile(new, 0.3),

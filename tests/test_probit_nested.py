@@ -7,6 +7,7 @@ from agreement import assert_same_posterior
 from scipy import stats
 
 import probit_ic as pic
+from probit_ic.engines.abilities import GroupEffects, require
 
 QUIET = {"random_seed": 1, "progressbar": False, "cores": 1}
 FORMULA = "Interval(left, right) ~ x1"
@@ -144,7 +145,7 @@ def test_one_positive_level_is_a_frailty(fit):
     first, rng = {name: values[:1] for name, values in draw.items()}, np.random.default_rng(0)
     np.testing.assert_allclose(nested._engine.pointwise(first), frailty._engine.pointwise(first), atol=0.03)
     effects = [
-        np.vstack([part["group"] for part in model._engine.group_effects(draw, rng)])
+        np.vstack([part["group"] for part in require(model._engine, GroupEffects).group_effects(draw, rng)])
         for model in (nested, frailty)
     ]
     ranks = [model._engine.draw_ranks(draw, rng, True) for model in (nested, frailty)]
@@ -168,7 +169,7 @@ def test_a_negative_level_has_no_effects():
         assert set(fit.group_effects(draws=20)["column"]) == {"group"}
     negative = fit._fitted.sample(5) | {"tau": np.full((5, 2), -0.01)}
     with pytest.raises(NotImplementedError, match="no group effects"):
-        next(fit.model._engine.group_effects(negative, np.random.default_rng(0)))
+        next(require(fit.model._engine, GroupEffects).group_effects(negative, np.random.default_rng(0)))
 
 
 @pytest.mark.parametrize("priors", [None, "published"])

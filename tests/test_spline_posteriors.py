@@ -18,7 +18,7 @@ def reweighted(fit, count=2500):
     """The draws' coordinates, and the mean and sd of each by importance sampling from a t distribution."""
     engine = fit._fitted.engine
     margins = engine.margins
-    errors = engine.errors
+    structure = engine.structure
     draws = fit._fitted.draws
     own = next((name for name in ("sigma", "tau", "rho") if name in draws), None)
     points = margins.natural(draws)
@@ -35,7 +35,7 @@ def reweighted(fit, count=2500):
     parameters = margins.parameters(natural)
     if own:
         last = drawn[:, -1:]
-        parameters = errors.describe(
+        parameters = structure.describe(
             parameters, np.eye(2) + (1 - np.eye(2)) * last[:, None] if own == "rho" else last
         )
     logs = engine.pointwise(parameters) @ engine.sampling_units().multipliers + engine.log_prior(parameters)

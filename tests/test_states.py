@@ -1,6 +1,7 @@
 """Competing risks and the illness-death model, against plain computations and other software."""
 
 import json
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -9,7 +10,11 @@ from reference import states as plain
 from scipy import stats
 
 import probit_ic as pic
+from probit_ic.dependence.frailty.quadrature import PRECISE
 from probit_ic.numerics.optimise import differences
+from probit_ic.states.fitting import first_guess
+from probit_ic.states.likelihood import log_likelihood, unit_likelihoods
+from probit_ic.states.tiles import tile_rows
 
 FORMULA = "Interval(left, right) ~ treated + score"
 WEIBULL = pic.Spline(knots=0, degree=1)
@@ -414,3 +419,24 @@ def test_competing_references(validation, name, file, terms):
     for line in np.atleast_1d(expected["incidence"]):
         found = fit.predict_incidence(pd.DataFrame(line["x"] or {}, index=[0]), line["time"])
         np.testing.assert_allclose(found["mean"], line["F1"] + line["F2"], atol=5e-5)
+
+
+@pytest.mark.parametrize("centres", [None, 7])
+def test_tiles_of_any_size_give_one_likelihood(centres, monkeypatch):
+    cohort = pic.simulate.illness_death(120, centres=centres, random_seed=0)
+    data = cohort.data.assign(entry=cohort.data["left"] / 3)
+    model = pic.IllnessDeathModel(
+        "Interval(left, right) ~ score", data, **cohort.model.keywords, entry="entry", baseline=pic.Spline(1)
+    )
+    study = model._engine.study
+    vector = np.r_[first_guess(study).natural + 0.1, [0.6] * study.frail]
+    weights = np.random.default_rng(0).random(study.units)
+    found = []
+    for size in (1000, 25):
+        monkeypatch.setattr("probit_ic.states.study.tile_rows", partial(tile_rows, size=size))
+        tiles = study.terms(vector[None], 1e-9)
+        gradient = np.empty(vector.size)
+        value = log_likelihood(vector, tiles, weights, PRECISE, gradient)
+        found.append(np.r_[value, gradient, unit_likelihoods(vector, tiles, study.units, PRECISE)])
+    assert len(tiles.edges) > 4
+    np.testing.assert_allclose(*found, rtol=1e-7)

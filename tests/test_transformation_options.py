@@ -321,6 +321,22 @@ def test_a_trial_at_185_sites(validation):
     assert fit.summary()["upper"].iloc[0] < 0 and fit.summary()["se"].between(0.09, 0.14).all()
     curves = fit.predict_survival({"TRT_C": 0, "KRAS_C": 0}, 100)
     assert len(curves) == 185 and (curves["lower"] < curves["upper"]).all()
+    with pytest.warns(pic.DataWarning, match="biases the effects"):
+        smooth = pic.HazardsModel("Interval(L, R) ~ TRT_C + KRAS_C", data, strata="SITE").fit_mle()
+    assert not smooth.diagnose().problems
+    np.testing.assert_allclose(smooth.summary("beta")["estimate"], fit.summary()["estimate"], atol=0.12)
+
+
+@pytest.mark.filterwarnings("ignore::probit_ic.ConvergenceWarning", "ignore::probit_ic.DataWarning")
+def test_small_strata_are_checked_with_splines():
+    trial = pic.simulate.multicentre(160, centres=20, random_seed=0).data
+    arguments = {"formula": "Interval(left, right) ~ treated + age", "data": trial, "strata": "centre"}
+    steps = pic.TransformationModel(**arguments).fit().check_proportional()
+    pd.testing.assert_frame_equal(
+        steps.table, pic.HazardsModel(**arguments).fit_mle().check_proportional().table
+    )
+    with pytest.raises(pic.DataError, match="strata are so small"):
+        pic.TransformationModel(**arguments, transform=pic.Logarithmic(0.5)).fit().check_proportional()
 
 
 def test_arms_with_their_own_schedules():

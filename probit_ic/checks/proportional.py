@@ -21,10 +21,12 @@ from .moments import MomentTest
 from .scores import Bends, Scores, coefficient_scores, free_baseline, row_ends
 from .strata import strata
 from .verdict import Check, conclude
+from ..engines.abilities import StepBaseline, VaryingEffects, can, require
 from ..engines.base import Engine
 from ..engines.fitted import Fitted
 from ..errors import DataError
 from ..numerics.kernel import Floats, Matrix
+from ..samplers.likelihood import Resampling
 
 # %% ../../nbs/api/checks/proportional.ipynb #c5
 def trend(risk: Floats) -> Floats:
@@ -39,7 +41,7 @@ def term_of(column: str) -> str:
 
 def steady_terms(engine: Engine) -> dict[str, list[int]]:
     """The columns of each term of the formula whose effect is taken as constant."""
-    varying = getattr(engine, "varying_terms", ())
+    varying = require(engine, VaryingEffects).varying_terms if can(engine, VaryingEffects) else []
     found: dict[str, list[int]] = {}
     for j, column in enumerate(engine.design.terms):
         term = term_of(column)
@@ -131,8 +133,18 @@ def _line(outcome: str, term: str, statistic: float, df: int) -> dict[str, Any]:
     return ({"outcome": outcome} if outcome else {}) | line | {"problem": f"{what} with time{where}."}
 
 # %% ../../nbs/api/checks/proportional.ipynb #c16
+def _tested(fit: Fitted) -> Fitted:
+    if fit.estimate is None or not can(fit.engine, StepBaseline):
+        return fit
+    if (engine := require(fit.engine, StepBaseline).smooth_stand_in(fit.estimate)) is None:
+        return fit
+    found = engine.estimate("model", Resampling())
+    return Fitted(engine, found.draws, found)
+
+
 def check_proportional(fit: Fitted, random_seed: int | None) -> ProportionalTests:
     """The work of `fit.check_proportional`."""
+    fit = _tested(fit)
     engine = fit.survival_engine
     if not (terms := steady_terms(engine)):
         raise DataError("The model has no term with a constant effect, so there is nothing to check.")

@@ -45,7 +45,10 @@ def as_keys(values: Any) -> pd.Series:
 
 def matching(values: pd.Series, wanted: Any) -> NDArray[np.bool_]:
     """Which of `values` are `wanted`, or one of them."""
-    keys = wanted if wanted is _YES or wanted is _NO else as_keys(wanted).dropna()
+    return _with_keys(values, as_keys(wanted).dropna())
+
+
+def _with_keys(values: pd.Series, keys: Any) -> NDArray[np.bool_]:
     found = as_keys(values).isin(keys).to_numpy()
     codes = as_codes(values)
     return found if codes is None or found.any() else as_keys(codes).isin(keys).to_numpy()
@@ -76,8 +79,8 @@ def yes_or_no(values: pd.Series, **given: Any) -> pd.Series:
     distinct = values[present].unique()
     errors = [value for value in distinct if ERROR_CELL.fullmatch(str(value))]
     refuse(values.isin(errors), f"{values.name!r} is a spreadsheet's error", "Correct the cells.", values)
-    is_yes = matching(values, _YES if yes is None else yes)
-    is_no = matching(values, _NO if no is None else no)
+    is_yes = _with_keys(values, _YES) if yes is None else matching(values, yes)
+    is_no = _with_keys(values, _NO) if no is None else matching(values, no)
     for name, codes, named in ((yes_name, yes, is_yes), (no_name, no, is_no)):
         if (
             codes is not None
@@ -91,7 +94,7 @@ def yes_or_no(values: pd.Series, **given: Any) -> pd.Series:
     if yes is None and no is None:
         remedy = f"Its values are {listing(distinct)}: say which is which with `{yes_name}=` or `{no_name}=`."
         refuse(present & (is_yes == is_no), f"{values.name!r} has a value of unknown meaning", remedy, values)
-        if by_code := listing(values[is_yes & ~as_keys(values).isin(as_keys(_YES)).to_numpy()].unique()):
+        if by_code := listing(values[is_yes & ~as_keys(values).isin(_YES).to_numpy()].unique()):
             warn(
                 f"In {values.name!r}, {by_code} has the code 1, and was taken as `{yes_name}`. Pass it to agree."
             )

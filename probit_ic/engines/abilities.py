@@ -20,6 +20,7 @@ from .base import Engine
 from ..errors import NotOffered
 from ..numerics.kernel import Floats, Matrix, Vector
 from ..samplers.chains import Parameters
+from ..samplers.likelihood import Estimate
 
 # %% ../../nbs/api/engines/abilities.ipynb #c5
 _T = TypeVar("_T")
@@ -41,8 +42,8 @@ def _members(protocol: Any) -> list[str]:
 
 
 def _provider(engine: Engine, protocol: Any) -> object:
-    """The engine or its specialist, whichever has the protocol's members; else None."""
-    for part in (engine, engine.specialist()):
+    """The first of the engine and its specialists that has the protocol's members; else None."""
+    for part in (engine, *engine.specialists()):
         if all(hasattr(type(part), name) for name in _members(protocol)):
             return part
     return None
@@ -211,6 +212,9 @@ class StepBaseline(Protocol):
     def baseline_steps(self, point: Parameters) -> pd.DataFrame: ...
 
     def transform_grid(self, r: Any) -> list[tuple[dict[str, float], Any]]: ...
+
+    def smooth_stand_in(self, estimate: Estimate) -> Engine | None:
+        """The same model with splines, if its strata are too small for steps; else None."""
 
 
 @ability("model of the visits", "This method is for pic.TransformationModel, with subject= and visits=.")

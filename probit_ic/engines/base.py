@@ -7,7 +7,7 @@ __all__ = ['Measure', 'Engine']
 
 # %% ../../nbs/api/engines/base.ipynb #c2
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -56,9 +56,9 @@ class Engine(Described):
         """The methods, of this engine or of its fit, that its keywords rule out; each with the remedy."""
         return {}
 
-    def specialist(self) -> object:
-        """The part that may have abilities which the engine itself has not."""
-        return None
+    def specialists(self) -> Sequence[object]:
+        """The parts that may have abilities which the engine itself has not."""
+        return ()
 
     def cautions(self, parameters: Parameters) -> tuple[str, ...]:
         """Reasons not to trust a fit with these draws, each with its remedy."""

@@ -116,7 +116,7 @@ class Forecast:
 
     def __call__(self, rows: NewRows) -> Floats:
         """By draw, row, and label and then time."""
-        values = self._values(self.engine.predictors(self.vectors, rows)).swapaxes(2, 3)
+        values = self._values(self.engine.staying.predictors(self.vectors, rows)).swapaxes(2, 3)
         if self.asked.kind == "time":
             values = values @ self.weights
         return values.reshape(*values.shape[:2], -1)

@@ -16,7 +16,8 @@ from ..data.design import Design
 from ..data.formula import Terms, split_formula
 from ..data.intervals import Intervals
 from ..data.suspect import hint_of_rounded_times
-from .states import Seen, StatesEngine, groups_of, widened
+from .states import StatesEngine
+from .transitions import Seen, groups_of, widened
 from ..errors import DataError
 from ..numerics.kernel import Floats, Mask, Vector
 from ..samplers.chains import Parameters

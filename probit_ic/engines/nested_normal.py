@@ -127,8 +127,8 @@ class NestedNormalEngine(Engine):
         own = self._gaussian().log_density(coefficients) + self.priors["tau0"].log_density(tau0)
         return own + self._levels.log_prior(self.priors, parameters["tau"], tau0)
 
-    def specialist(self) -> Levels:
-        return self._levels
+    def specialists(self) -> list[Levels]:
+        return [self._levels]
 
     def _moments(self, parameters: Parameters) -> Any:
         """For each draw: the rows' means, the residual sd, and the covariances in its units."""

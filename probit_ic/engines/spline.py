@@ -7,7 +7,7 @@ __all__ = ['SplineEngine', 'HazardsEngine', 'OddsEngine']
 
 # %% ../../nbs/api/engines/spline.ipynb #c2
 import copy
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -18,12 +18,18 @@ from ..data.formula import Terms
 from ..data.suspect import hint_of_rounded_times
 from ..dependence.clusters import Independent, require_clusters
 from ..dependence.independent import IndependentRows
-from ..dependence.structure import GroupSizes, ProbitDependence, Structure
+from ..dependence.structure import GroupSizes, ProbitDependence
 from ..display import Section
 from .base import Measure
 from .options import check_dependence, check_subject, options_in_use, read_rows
-from .plateau import end_of_follow_up, plateau_cautions
 from .spline_curves import CuredCurves, Curves
+from probit_ic.engines.spline_options import (
+    ChangingEffects,
+    CuredShare,
+    Groups,
+    TrueStates,
+    missing_abilities,
+)
 from .spline_terms import spline_description, spline_measures
 from .survival import SurvivalEngine
 from ..margins.accuracy import Accuracy, Misclassification
@@ -38,9 +44,7 @@ from ..numerics.kernel import Floats, Matrix, Vector
 from ..priors.resolve import Slot, resolve_priors
 from ..published.choice import published_sampler
 from ..samplers.chains import Parameters, Sampler
-from ..samplers.draws import batches, count_of, take
 from ..samplers.likelihood import Estimate, Likelihood, Resampling
-from ..samplers.threads import draw_batches
 from ..samplers.units import Units
 
 # %% ../../nbs/api/engines/spline.ipynb #c5
@@ -94,26 +98,28 @@ class SplineEngine(SurvivalEngine):
         results = Misclassification(self.tests, accuracy, design.entry) if self.tests and accuracy else None
         baseline = Spline() if baseline is None else baseline
         self.margins = margins = Margins(design, baseline, shared, self.link, varying, self.cure, results)
-        self.errors = errors = modelled._bind(margins) if modelled else IndependentRows(margins, clusters)
-        self.curves = Curves(errors) if self.cure is None else CuredCurves(errors, self.cure)
-        errors.units(weights)  # a weight that varies within a group is refused now
+        self.structure = structure = (
+            modelled._bind(margins) if modelled else IndependentRows(margins, clusters)
+        )
+        self.curves = Curves(structure) if self.cure is None else CuredCurves(structure, self.cure)
+        structure.units(weights)  # a weight that varies within a group is refused now
         self.priors = resolve_priors(self.slots(), priors)
         coefficient_priors(margins, self.priors)  # and so is a prior on a term that does not exist
-        errors.check_priors(self.priors)
+        structure.check_priors(self.priors)
         self.error_scale = self.link.sd
-        self.dims = {"beta": margins.dims["beta"], **errors.dims, **margins.dims}
-        self.coords = margins.coords | errors.coords
-        self.personal = errors.personal
-        self.details = ("gamma", *errors.details, *["intercept"] * (margins.baselines.strata > 4))
+        self.dims = {"beta": margins.dims["beta"], **structure.dims, **margins.dims}
+        self.coords = margins.coords | structure.coords
+        self.personal = structure.personal
+        self.details = ("gamma", *structure.details, *["intercept"] * (margins.baselines.strata > 4))
         self.notes = (
             *(self.tests.notes if self.tests else ()),
             *design.notes,
             *margins.baselines.notes,
-            *errors.notes,
+            *structure.notes,
         )
         self.keywords = named | {
             "share": shared,
-            "dependence": errors.settled or dependence,
+            "dependence": structure.settled or dependence,
             "baseline": margins.baselines.placed,
             "history": design.history,
             "varying": margins.varying.setting,
@@ -134,22 +140,27 @@ class SplineEngine(SurvivalEngine):
         """The `Spline` with its knots placed; a dict of them by outcome or stratum, if each has its own."""
         return self.margins.baselines.placed
 
-    @property
-    def varying_terms(self) -> list[str]:
-        """The terms whose effects change with time."""
-        return list(self.margins.varying.shapes)
+    def specialists(self) -> list[object]:
+        margins = self.margins
+        parts = [
+            self._cured_share(),
+            ChangingEffects(margins) if margins.changes else None,
+            None if margins.tests is None else TrueStates(margins.tests, self.structure),
+            Groups(self.structure, self.curves),
+            self.structure,
+        ]
+        return [part for part in parts if part is not None]
 
-    def cure_probability(self, parameters: Parameters, rows: NewRows) -> Matrix:
-        """By draw and row, the probability of never having the event."""
-        if self.cure is None:
-            return np.zeros((count_of(parameters), len(rows.x)))
-        return self.cure.probability(parameters, rows.table)
+    def ruled_out(self) -> dict[str, str]:
+        return missing_abilities(self.structure) | super().ruled_out()
 
-    def susceptible(self) -> Self:
-        """This engine, with predictions for the rows that are not cured."""
+    def _cured_share(self) -> CuredShare | None:
+        return None if self.cure is None else CuredShare(self.cure, self.margins, self._without_cure)
+
+    def _without_cure(self) -> Self:
         engine = copy.copy(self)
         engine.cure = None
-        engine.curves = Curves(self.errors)
+        engine.curves = Curves(self.structure)
         return engine
 
     def survival(self, parameters: Parameters, rows: NewRows, times: Matrix) -> Floats:
@@ -161,97 +172,47 @@ class SplineEngine(SurvivalEngine):
     def quantile(self, parameters: Parameters, rows: NewRows, p: Floats) -> Floats:
         return self.curves.quantile(parameters, rows, p)
 
-    def effect_curve(self, parameters: Parameters, term: str, times: Vector) -> Floats:
-        """The coefficient of `term`, by draw, set of coefficients and time."""
-        margins = self.margins
-        change = parameters["change"].reshape(-1, margins.sets, margins.changes)
-        level = margins.beta(parameters)[:, :, self.design.terms.index(term), None]
-        return level + change @ margins.varying.weights(term, times)
-
-    def event_by_test(self, parameters: Parameters) -> Matrix:
-        """By draw and row of `data`, the probability that the event came before that test, given all results."""
-        if (results := self.margins.tests) is None:
-            raise self.lacks("tests", self.ruled_out()["event_by_test"])
-        return results.event_by_test(self.errors.shares(parameters))
-
     def draw_ranks(self, parameters: Parameters, rng: np.random.Generator, observed: bool) -> Matrix:
-        return self.curves.ranks(parameters, self.errors.draw_errors(parameters, rng, observed), rng)
+        return self.curves.ranks(parameters, self.structure.draw_errors(parameters, rng, observed), rng)
 
     def draw_times(self, parameters: Parameters, rng: np.random.Generator, observed: bool) -> Matrix:
         # Not by way of ranks, which round to 1 for a row that entered far out in the tail.
-        errors = self.errors.draw_errors(parameters, rng, observed)
-        finite = np.where(np.isfinite(errors), errors, 0)[:, :, None]
-        times = self.margins.times(parameters, self.design.new_rows(None), finite)[:, :, 0]
-        times = self.within_intervals(times, observed and self.tests is None)
+        errors = self.structure.draw_errors(parameters, rng, observed)
+        times = self.within_intervals(self.curves.times(parameters, errors), observed and self.tests is None)
         cured = errors == np.inf
         ill_at_entry = errors == -np.inf
         return np.select([cured, ill_at_entry], [np.inf, 0.0], times)
 
     def pointwise(self, parameters: Parameters) -> Matrix:
         design = self.design
-        unit = self.errors.unit
-        values = self.errors.log_likelihood(parameters)
+        unit = self.structure.unit
+        values = self.structure.log_likelihood(parameters)
         if (exact := design.left == design.right).any():
             units = np.arange(len(design)) if unit is None else design.groups[unit].codes
-            np.add.at(values.T, units[exact], self.errors.log_slopes(parameters).T[exact])
+            np.add.at(values.T, units[exact], self.structure.log_slopes(parameters).T[exact])
         return values
 
     def unit_counts(self) -> Vector | None:
-        return self.design.counts if self.keywords["counts"] and self.errors.unit is None else None
+        return self.design.counts if self.keywords["counts"] and self.structure.unit is None else None
 
     def sampling_units(self) -> Units:
-        return self.errors.units(self.keywords["weights"])
+        return self.structure.units(self.keywords["weights"])
 
     def estimate(self, covariance: str, plan: Resampling) -> Estimate:
-        likelihood = self.errors.likelihood()
+        likelihood = self.structure.likelihood()
         return spline_estimate(likelihood, self.contributions, self.sampling_units(), covariance, plan)
 
     def cautions(self, parameters: Parameters) -> tuple[str, ...]:
-        if self.cure is None:
-            return ()
-        some = take(parameters, slice(None, None, 1 + count_of(parameters) // 500))
-        rows = self.design.new_rows(None).take(self.margins.order()[:: 1 + len(self.design) // 300])
-        end = end_of_follow_up(self.design)
-        waiting = self.susceptible().survival(some, rows, np.array([[end]]))[:, :, 0]
-        return plateau_cautions(self.cure_probability(some, rows), waiting, end)
+        share = self._cured_share()
+        return () if share is None else share.cautions(parameters)
 
     def measures(self) -> list[Measure]:
         return spline_measures(self.margins)
 
-    def group_effects(self, parameters: Parameters, rng: np.random.Generator) -> Iterator[dict[str, Floats]]:
-        absent = self.errors.without_effects(parameters)
-        parts = (take(parameters, draws) for draws in batches(count_of(parameters), 4 * len(self.design)))
-        for drawn in draw_batches(self.errors.draw_effects, parts, rng, "group effects"):
-            yield {name: effects for name, effects in drawn.items() if name not in absent}
-
-    def group_survival(
-        self, parameters: Parameters, effects: dict[str, Matrix], rows: NewRows, times: Matrix
-    ) -> Floats:
-        return self.curves.group_survival(parameters, effects, rows, times)
-
-    def specialist(self) -> Structure:
-        return self.errors
-
-    def ruled_out(self) -> dict[str, str]:
-        absent = {}
-        if type(self.errors).draw_effects is Structure.draw_effects:
-            absent["group_effects"] = "They come with dependence=pic.Frailty(...)."
-        if not self.errors.pairs:
-            absent |= dict.fromkeys(["association", "joint_survival"], "Give it a dependence= structure.")
-        if self.cure is None:
-            absent |= dict.fromkeys(
-                ["cure_probability", "susceptible"], 'Give it cure="1", or the terms of cure.'
-            )
-        if not self.margins.changes:
-            absent |= dict.fromkeys(["effect_curve", "varying_terms"], 'Give it varying="term".')
-        if self.tests is None:
-            absent["event_by_test"] = 'Write its response as "Tests(time, positive)", with accuracy=.'
-        return absent | super().ruled_out()
-
     def scored(self) -> dict[str, Any]:
         scored = super().scored()
-        if isinstance(self.errors, GroupSizes):
-            scored |= self.errors.scored()
+        if isinstance(self.structure, GroupSizes):
+            scored |= self.structure.scored()
         if self.tests is not None:
             scored["the results of tests"] = np.array([self.tests.time, self.tests.positive])
         return scored
@@ -260,7 +221,7 @@ class SplineEngine(SurvivalEngine):
         if (results := self.margins.tests) is not None:
             times = self.draw_times(parameters, rng, observed=False)[0]
             return {"data": results.replicate(parameters, times, self.design.counts, rng)}
-        rows = self.errors.regroup(parameters, rng) if isinstance(self.errors, GroupSizes) else None
+        rows = self.structure.regroup(parameters, rng) if isinstance(self.structure, GroupSizes) else None
         data = self.data
         if counts := self.keywords["counts"]:
             rows = np.arange(len(data)).repeat(self.design.counts.astype(int))
@@ -268,27 +229,11 @@ class SplineEngine(SurvivalEngine):
         model = self if rows is None else self.replace(data=data.iloc[rows].reset_index(drop=True))
         return SurvivalEngine.replicate(model, parameters, rng)
 
-    def association(self, parameters: Parameters) -> tuple[list[str], dict[str, Matrix]]:
-        return self.errors.pairs, self.errors.association(parameters)
-
-    def joint_survival(
-        self,
-        parameters: Parameters,
-        rows: tuple[NewRows, NewRows],
-        times: tuple[Matrix, Matrix],
-        level: str | None,
-    ) -> Floats:
-        if level is not None and level not in self.design.groups:
-            raise ValueError(
-                f"within={level!r} is not a grouping of this model, which has {list(self.design.groups)}."
-            )
-        return self.curves.joint_survival(parameters, rows, times, level)
-
     def slots(self) -> dict[str, Slot]:
-        return margin_slots(self.margins) | self.errors.slots()
+        return margin_slots(self.margins) | self.structure.slots()
 
     def description(self) -> list[Section]:
-        return spline_description(self.errors, self.keywords)
+        return spline_description(self.structure, self.keywords)
 
     def sampler(self, name: str) -> Sampler:
         if name == "published" and (beyond := [option for option in self.options if option != "entry"]):
@@ -297,22 +242,22 @@ class SplineEngine(SurvivalEngine):
                 "Use the default, sampler='auto'."
             )
         if name == "published":
-            return published_sampler(self.errors, self.priors)
-        return self.errors.sampler(self.priors)
+            return published_sampler(self.structure, self.priors)
+        return self.structure.sampler(self.priors)
 
     def likelihood(self) -> Likelihood:
-        return self.errors.likelihood()
+        return self.structure.likelihood()
 
     def unit_column(self) -> str | None:
-        return self.errors.unit
+        return self.structure.unit
 
     def draw_prior(self, rng: np.random.Generator, count: int) -> Parameters:
         margins = draw_margins_prior(self.margins, self.priors, rng, count)
-        return self.errors.draw_prior(self.priors, margins, rng)
+        return self.structure.draw_prior(self.priors, margins, rng)
 
     def log_prior(self, parameters: Parameters) -> Vector:
         margins = margins_log_prior(self.margins, self.priors, parameters)
-        return margins + self.errors.log_prior(self.priors, parameters)
+        return margins + self.structure.log_prior(self.priors, parameters)
 
 # %% ../../nbs/api/engines/spline.ipynb #c9
 class HazardsEngine(SplineEngine):

@@ -19,12 +19,12 @@ from ..samplers.chains import Parameters
 class Curves:
     """A spline model's predictions, each by draw, row and time."""
 
-    def __init__(self, errors: Structure) -> None:
-        self.errors = errors
-        self.margins = errors.margins
+    def __init__(self, structure: Structure) -> None:
+        self.structure = structure
+        self.margins = structure.margins
 
     def survival(self, parameters: Parameters, rows: NewRows, times: Matrix) -> Floats:
-        return self.errors.survival(parameters, self.margins.latent(parameters, rows, times), rows.outcome)
+        return self.structure.survival(parameters, self.margins.latent(parameters, rows, times), rows.outcome)
 
     def hazard(self, parameters: Parameters, rows: NewRows, times: Matrix) -> Floats:
         if np.isinf(times).any():
@@ -32,16 +32,16 @@ class Curves:
         # A likelihood fit may hold draws whose baseline falls. Their hazard is at its bound, 0.
         slope = np.maximum(self.margins.slope(parameters, rows, times), 0)
         e = self.margins.latent(parameters, rows, times)
-        return slope * self.errors.hazard(parameters, e, rows.outcome)
+        return slope * self.structure.hazard(parameters, e, rows.outcome)
 
     def quantile(self, parameters: Parameters, rows: NewRows, p: Floats) -> Floats:
-        return self.margins.times(parameters, rows, self.errors.quantile(parameters, p, rows.outcome))
+        return self.margins.times(parameters, rows, self.structure.quantile(parameters, p, rows.outcome))
 
     def group_survival(
         self, parameters: Parameters, effects: dict[str, Matrix], rows: NewRows, times: Matrix
     ) -> Floats:
         e = self.margins.latent(parameters, rows, times)
-        return self.errors.conditional_survival(parameters, effects, e, rows.outcome)
+        return self.structure.conditional_survival(parameters, effects, e, rows.outcome)
 
     def joint_survival(
         self,
@@ -51,23 +51,28 @@ class Curves:
         level: str | None,
     ) -> Floats:
         first, second = (self.margins.latent(parameters, *own) for own in zip(rows, times, strict=True))
-        return self.errors.joint_survival(
+        return self.structure.joint_survival(
             parameters, (first, second), (rows[0].outcome, rows[1].outcome), level
         )
 
     def ranks(self, parameters: Parameters, errors: Matrix, rng: np.random.Generator) -> Matrix:
         """F(T | x) of the fitted rows, from their errors by draw."""
         outcome = self.margins.design.outcome_codes
-        return 1 - self.errors.survival(parameters, errors[:, :, None], outcome)[:, :, 0]
+        return 1 - self.structure.survival(parameters, errors[:, :, None], outcome)[:, :, 0]
+
+    def times(self, parameters: Parameters, errors: Matrix) -> Matrix:
+        """The event times of the fitted rows, from their errors by draw; of no meaning where those are infinite."""
+        finite = np.where(np.isfinite(errors), errors, 0)[:, :, None]
+        return self.margins.times(parameters, self.margins.design.new_rows(None), finite)[:, :, 0]
 
 # %% ../../nbs/api/engines/spline_curves.ipynb #c7
 class CuredCurves(Curves):
     """The predictions for all rows, cured or not."""
 
-    def __init__(self, errors: Structure, cure: Cure) -> None:
-        super().__init__(errors)
+    def __init__(self, structure: Structure, cure: Cure) -> None:
+        super().__init__(structure)
         self.cure = cure
-        self.susceptible = Curves(errors)
+        self.susceptible = Curves(structure)
 
     def _share(self, parameters: Parameters, rows: NewRows) -> Floats:
         return self.cure.probability(parameters, rows.table)[:, :, None]

@@ -39,22 +39,22 @@ def spline_measures(margins: Margins) -> list[Measure]:
     return measures
 
 # %% ../../nbs/api/engines/spline_terms.ipynb #c8
-def spline_description(errors: Structure, keywords: Mapping[str, Any]) -> list[Section]:
+def spline_description(structure: Structure, keywords: Mapping[str, Any]) -> list[Section]:
     """The equation, the baselines and the options."""
-    design = errors.design
+    design = structure.design
     placed = keywords["baseline"]
     lines = (
         [f"{label}: {own}" for label, own in placed.items()] if isinstance(placed, dict) else [str(placed)]
     )
     if len(lines) > 7:
         lines[6:] = [f"and {len(lines) - 6:,} more"]
-    sections: list[Section] = [("Model", errors.equation), ("Baseline", "\n".join(lines))]
+    sections: list[Section] = [("Model", structure.equation), ("Baseline", "\n".join(lines))]
     if sizes := [f"{len(groups):,} groups by {name}" for name, groups in design.groups.items()]:
         sections.append(("Dependence", f"{keywords['dependence']}: {', '.join(sizes)}"))
     if design.history is not None:
         changes = len(design.history) - design.history[design.subject].nunique()
         sections.append(("History", f"{changes:,} changes of {', '.join(design.history.columns[2:])}"))
-    if shapes := errors.margins.varying.shapes.values():
+    if shapes := structure.margins.varying.shapes.values():
         sections.append(("Varying", "\n".join(shape.text for shape in shapes)))
     keys = ("share", "entry", "counts", "weights", "strata", "cure", "accuracy")
     return sections + [(key.title(), str(keywords[key])) for key in keys if keywords[key]]

@@ -188,7 +188,7 @@ class BayesianFit(Fit):
             {name: np.concatenate([old[name], new[name]], axis=1) for name in old if name in new}
             for old, new in ((self._posterior, _parameters(sampler, run)), (self._fitted.stats, run.stats))
         )
-        longer = BayesianFit(self._model, **self._contents() | {"posterior": posterior, "stats": stats})
+        longer = self._restore(self._model, self._contents() | {"posterior": posterior, "stats": stats})
         return longer._finish(sampler, run)
 
     def _finish(self, sampler: Sampler, run: Run) -> Self:

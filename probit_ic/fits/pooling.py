@@ -8,15 +8,15 @@ __all__ = ['PooledFit', 'pool']
 # %% ../../nbs/api/fits/pooling.ipynb #c2
 import copy
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, cast
+from typing import Any, TypeVar, cast
 
 import numpy as np
 import pandas as pd
 
-from ..engines.abilities import Cure, require
+from ..engines.abilities import Cure
 from ..engines.base import Engine
 from ..engines.fitted import Fitted, fitted_of
 from ..engines.names import chosen_names, flatten
@@ -62,6 +62,7 @@ def _pooled_estimate(parts: Sequence[Fitted]) -> Estimate:
     return first._replace(**fields | {"point": first.point | fields["point"]})
 
 # %% ../../nbs/api/fits/pooling.ipynb #c7
+_Part = TypeVar("_Part")
 _EACH = "A pooled fit has a table for each imputation. Ask each of pooled.fits."
 _PREDICTIONS = (
     "survival",
@@ -70,34 +71,47 @@ _PREDICTIONS = (
     "mean_time",
     "cure_probability",
     "probabilities",
+    "association",
     "joint_survival",
     "effect_curve",
 )
 _APART = ("baseline_steps", "plot_trace", "plot_diagnostics")
 
 
-def _in_turn(engines: Sequence[Engine], samples: Sequence[Parameters]) -> Engine:
-    """The first engine, with each prediction handed to the engine whose draw it is."""
+def _handed(parts: Sequence[_Part], samples: Sequence[Parameters]) -> _Part:
+    """The first of these like parts of the engines, with each prediction handed to the one whose draw it is."""
 
-    def handed(name: str, parameters: Parameters, *arguments: Any) -> Any:
-        answers = []
+    def each(name: str, parameters: Parameters, *arguments: Any) -> Iterator[Any]:
         for k in np.unique(parameters["_fit"]):
             own = parameters["_fit"] == k
             by_draw = [
-                each[own] if getattr(each, "ndim", 0) == 3 and len(each) > 1 else each for each in arguments
+                one[own] if getattr(one, "ndim", 0) == 3 and len(one) > 1 else one for one in arguments
             ]
-            answers.append(getattr(engines[k], name)(take(samples[k], parameters["_draw"][own]), *by_draw))
-        return answers if name == "association" else np.concatenate(answers)
+            yield getattr(parts[k], name)(take(samples[k], parameters["_draw"][own]), *by_draw)
 
-    def association(parameters: Parameters) -> Any:
-        pairs, measures = zip(*handed("association", parameters), strict=True)
-        return pairs[0], _stacked(measures)
+    def joined(name: str, *arguments: Any) -> Any:
+        answers = list(each(name, *arguments))
+        if name != "association":
+            return np.concatenate(answers)
+        return answers[0][0], _stacked([measures for _, measures in answers])
 
-    engine = copy.copy(engines[0])
+    first = copy.copy(parts[0])
+    for name in filter(partial(hasattr, first), _PREDICTIONS):
+        setattr(first, name, partial(joined, name))
+    if hasattr(first, "susceptible"):
+        vars(first)["susceptible"] = lambda: _in_turn(
+            [cast(Cure, own).susceptible() for own in parts], samples
+        )
+    return first
+
+
+def _in_turn(engines: Sequence[Engine], samples: Sequence[Parameters]) -> Engine:
+    """An engine that answers for each of these at its own draws, and so do its specialists."""
+    engine = _handed(engines, samples)
+    alike = zip(*(own.specialists() for own in engines), strict=True)
+    specialists = [_handed(parts, samples) for parts in alike]
     vars(engine).update(
-        {name: partial(handed, name) for name in _PREDICTIONS},
-        association=association,
-        susceptible=lambda: _in_turn([require(each, Cure).susceptible() for each in engines], samples),
+        specialists=lambda: specialists,
         ruled_out=lambda: dict.fromkeys(_APART, _EACH) | engines[0].ruled_out(),
     )
     return engine

@@ -128,7 +128,7 @@ def _in_own_group(fit: Fitted, engine: SurvivalEngine, sample: Parameters) -> It
                 name: table[engine.design.groups[name].encode(column(rows.table, name, "newdata"))]
                 for name, table in effects.items()
             }
-        return cast(GroupEffects, engine).group_survival(sample, own, rows, times)
+        return require(engine, GroupEffects).group_survival(sample, own, rows, times)
 
     with draw_tables(drawn, count_of(sample)) as effects:
         yield survival

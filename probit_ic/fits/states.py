@@ -130,7 +130,7 @@ def _average(
     if first.size <= _MOST_ROWS:
         return _mean(forecast, rows, weights)
     anchor = Forecast(engine, take(sample, slice(1)), asked)
-    order = np.argsort(engine.predictors(anchor.vectors, rows)[0, :, 0], kind="stable")
+    order = np.argsort(engine.staying.predictors(anchor.vectors, rows)[0, :, 0], kind="stable")
     shares = np.cumsum(weights[order]) / weights.sum()
     chosen = order[np.searchsorted(shares, (np.arange(_MOST_ROWS) + 0.5) / _MOST_ROWS)]
     some = _mean(forecast, rows.take(chosen), np.ones(_MOST_ROWS))

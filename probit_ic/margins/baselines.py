@@ -96,6 +96,6 @@ class Baselines:
         if len(self.bases) > 4 and self.events.sum() < 5 * free:
             warn(
                 f"The strata of {name!r} have {self.events.sum():,.0f} events for {free:,} parameters of their "
-                "baselines, which biases the effects away from zero. Merge small strata, use "
-                f"dependence=pic.Frailty({name!r}) in their place, or for exact times pic.TransformationModel."
+                "baselines, which biases the effects away from zero. Merge small strata, or use "
+                f"dependence=pic.Frailty({name!r}) in their place."
             )

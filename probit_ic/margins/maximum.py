@@ -94,6 +94,9 @@ class SplineLikelihood(Likelihood):
             return margins
         return self.describe(margins, np.abs(natural[:, -1:]) * np.ones(self.margins.design.n_outcomes))
 
+    def feasible(self, draws: Parameters) -> Parameters:
+        return rising_draws(draws)
+
     def choose_ridge(self, weights: Vector) -> float:
         """Set the penalties, move `start` to their maximum, and return the degrees of freedom that they remove."""
         if not self.smooth.size:
@@ -134,7 +137,6 @@ def spline_estimate(
     """`estimate`, after any smooth effect's penalty has been chosen."""
     removed = likelihood.choose_ridge(units.multipliers)
     found = estimate(likelihood, contributions, units, covariance, plan)
-    found = found._replace(draws=rising_draws(found.draws))
     if removed:
         penalty = likelihood.penalty(likelihood.start, units.multipliers)
         found = found._replace(loglik=found.loglik + penalty, size=found.size - removed)

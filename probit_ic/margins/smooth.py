@@ -10,7 +10,6 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from scipy import special
 
 from ..data.design import Design, NewRows
 from ..data.paths import Paths, steady
@@ -21,6 +20,7 @@ from .integral import Integral
 from .knots import place
 from .links import PROBIT, Link
 from .outcomes import blocks
+from .packing import Packing
 from .varying import Varying
 from ..numerics.kernel import Floats, Index, Mask, Matrix, Vector
 from ..samplers.chains import Parameters
@@ -59,37 +59,16 @@ class Margins:
         self.terms = len(design.terms)
         self.changes = len(self.varying.labels)
         self.rates = [] if tests is None else list(tests.priors)
-        self.starts = np.cumsum([0] + [basis.size + 1 for basis in self.bases])  # and then of beta
-        cure_labels = [] if cure is None else cure.labels
-        widths = [self.sets * self.terms, self.sets * self.changes, len(cure_labels), len(self.rates)]
-        edges = np.cumsum([self.starts[-1], *widths]).tolist()
-        self.parts = {
-            name: slice(*edges[k : k + 2]) for k, name in enumerate(["beta", "change", "cure", "rates"])
-        }
-        self.size = edges[-1]
-        shares = (design.counts / design.counts.mean())[
-            :, None
-        ]  # sorted, so that the rows' order cannot matter
-        self.centre = np.sort(design.x * shares, axis=0).mean(0)
-        self.mean_offset = np.sort(design.offset * shares[:, 0]).mean()
-        sets = () if design.outcome is None or "coefficients" in share else ("outcome",)
-        curves: tuple[str, ...] = () if design.outcome is None or "baseline" in share else ("outcome",)
-        curves += ("stratum",) * (design.strata is not None)
-        self.dims: dict[str, tuple[str, ...]] = {"beta": (*sets, "term")}
-        self.coords: dict[str, list[Any]] = {
-            "term": list(design.terms),
-            "basis": list(range(1, max(basis.size for basis in self.bases) + 1)),
-            "outcome": [] if design.outcome is None else design.outcome.levels.tolist(),
-        }
-        if design.strata is not None:
-            self.coords["stratum"] = design.strata.levels.tolist()
-        if self.changes:
-            self.dims["change"] = (*sets, "change_term")
-            self.coords["change_term"] = self.varying.labels
-        if cure is not None:
-            self.dims["cure"] = ("cure_term",)
-            self.coords["cure_term"] = cure_labels
-        self.dims |= dict.fromkeys(self.rates, ()) | {"intercept": curves, "gamma": (*curves, "basis")}
+        self.packing = Packing(design, self.bases, share, self.varying.labels, cure, self.rates)
+        self.starts = self.packing.starts
+        self.parts = self.packing.parts
+        self.size = self.packing.size
+        self.dims = self.packing.dims
+        self.coords = self.packing.coords
+        shares = design.counts / design.counts.mean()
+        # Sorted, so that the order of the rows cannot matter.
+        self.centre = np.sort(design.x * shares[:, None], axis=0).mean(0)
+        self.mean_offset = np.sort(design.offset * shares).mean()
 
     @property
     def is_mixture(self) -> bool:
@@ -104,34 +83,15 @@ class Margins:
 
     def parameters(self, natural: Matrix) -> Parameters:
         """Natural vectors, one in each row, by name."""
-        padded = np.full((len(natural), len(self.bases), 1 + len(self.coords["basis"])), np.nan)
-        for b, basis in enumerate(self.bases):
-            padded[:, b, : basis.size + 1] = natural[:, self.starts[b] : self.starts[b + 1]]
-        parts = {name: natural[:, own] for name, own in self.parts.items()}
-        parts |= {"intercept": padded[:, :, 0], "gamma": padded[:, :, 1:]}
-        parts |= dict(zip(self.rates, special.expit(parts["rates"]).T, strict=True))
-        if self.cure is not None:
-            parts["cure"] = self.cure.moved(parts["cure"], -1)
-        return {
-            name: parts[name].reshape(len(natural), *(len(self.coords[dim]) for dim in dims)).copy()
-            for name, dims in self.dims.items()
-        }
+        return self.packing.parameters(natural)
 
     def natural(self, parameters: Parameters) -> Matrix:
         """The inverse of `parameters`."""
-        parts = [self.baseline(parameters, b) for b in range(len(self.bases))]
-        parts += [
-            parameters[name].reshape(len(parts[0]), -1) for name in ("beta", "change") if name in self.dims
-        ]
-        if self.cure is not None:
-            parts.append(self.cure.moved(parameters["cure"], 1))
-        return np.hstack(parts + [special.logit(parameters[name])[:, None] for name in self.rates])
+        return self.packing.natural(parameters)
 
     def baseline(self, parameters: Parameters, b: int) -> Matrix:
         """Baseline `b`'s intercept and gamma, by draw."""
-        intercept = parameters["intercept"].reshape(-1, len(self.bases))
-        gamma = parameters["gamma"].reshape(*intercept.shape, -1)
-        return np.column_stack([intercept[:, b], gamma[:, b, : self.bases[b].size]])
+        return self.packing.baseline(parameters, b)
 
     def beta(self, parameters: Parameters) -> Floats:
         """The coefficients by draw, set and term."""

@@ -27,26 +27,28 @@ from .unstructured import PublishedUnstructured
 from ..samplers.chains import Sampler
 
 # %% ../../nbs/api/published/choice.ipynb #c5
-def published_sampler(errors: Structure, priors: Mapping[str, Any]) -> Sampler:
+def published_sampler(structure: Structure, priors: Mapping[str, Any]) -> Sampler:
     """The sampler that the structure's paper gives."""
-    margins = errors.margins
-    match errors:
+    margins = structure.margins
+    match structure:
         case IndependentRows():
             return PublishedIndependent(margins, priors)
         case GlobalSpike() | LocalSpike():
             return PublishedSpike(
-                margins, priors, errors.group, errors.complete, local=isinstance(errors, LocalSpike)
+                margins, priors, structure.group, structure.complete, local=isinstance(structure, LocalSpike)
             )
         case SizedFrailty():
-            return PublishedSize(margins, priors, errors.group, errors.sizes, errors.shared, errors.complete)
+            return PublishedSize(
+                margins, priors, structure.group, structure.sizes, structure.shared, structure.complete
+            )
         case SharedFrailty():
-            return PublishedFrailty(margins, priors, errors.group, errors.free, errors.describe)
+            return PublishedFrailty(margins, priors, structure.group, structure.free, structure.describe)
         case DirichletMixture():
-            return PublishedDirichlet(margins, priors, errors.group, errors.describe)
+            return PublishedDirichlet(margins, priors, structure.group, structure.describe)
         case FreeCorrelation():
-            return PublishedUnstructured(margins, priors, errors.group, errors.describe)
+            return PublishedUnstructured(margins, priors, structure.group, structure.describe)
         case NestedCovariance():
-            return PublishedNested(margins, priors, errors.levels, errors.describe)
+            return PublishedNested(margins, priors, structure.levels, structure.describe)
     raise NotImplementedError(
         "No paper gives a sampler for this dependence. Use the default, sampler='auto'."
     )

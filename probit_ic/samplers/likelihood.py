@@ -38,6 +38,10 @@ class Likelihood(ABC):
     def parameters(self, values: Matrix) -> Parameters:
         """The model's parameters at each row of `values`."""
 
+    def feasible(self, draws: Parameters) -> Parameters:
+        """The draws behind the intervals, mended where they break a constraint."""
+        return draws
+
     def maximum(self, weights: Vector, start: Vector) -> Maximum:
         """The top of the weighted likelihood."""
         return maximise(partial(self.evaluate, weights=weights), start, self.lower)
@@ -213,6 +217,7 @@ def estimate(
         if covariance == "sandwich":
             sandwich = _sandwich(likelihood, top, root, slopes, contributions, units)
         spread = normal_spread(likelihood.parameters, top.x, root, slopes, sandwich, plan.random_seed)
+    spread["draws"] = likelihood.feasible(spread["draws"])
     stuck = "The search for the maximum did not converge. Simplify the model, or use fit(), whose priors steady it."
     return Estimate(
         point=point,

@@ -25,6 +25,7 @@ from probit_ic.margins.coordinates import (
 )
 from ..margins.priors import MarginPrior, log_prior
 from ..margins.ridge import bend, unbend
+from ..margins.rising import rising_draws
 from ..numerics.elementary import softplus, softplus_inverse
 from ..numerics.kernel import Matrix, Vector, kernel
 from ..numerics.optimise import Maximum, climb, maximise
@@ -138,6 +139,9 @@ class StatesLikelihood(Likelihood):
 
     def parameters(self, values: Matrix) -> Parameters:
         return self.study.parameters(_bent(values @ self.matrix.T, self.study, self.heights))
+
+    def feasible(self, draws: Parameters) -> Parameters:
+        return rising_draws(draws)
 
 # %% ../../nbs/api/states/fitting.ipynb #c11
 _SIGMA_UNIT = 0.2

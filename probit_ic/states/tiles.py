@@ -7,7 +7,7 @@ __all__ = ['tile_rows', 'Tiles', 'join', 'tile']
 
 # %% ../../nbs/api/states/tiles.ipynb #c2
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -33,7 +33,7 @@ class Tiles(NamedTuple):
 def join(each: Sequence[Terms]) -> Tiles:
     """These tiles, end to end."""
     common = ("panels", "points", "beta_starts", "exits", "frail")
-    arrays = {
+    arrays: dict[str, Any] = {
         name: np.concatenate([getattr(own, name) for own in each], axis=None)
         for name in Terms._fields
         if name not in common

@@ -95,22 +95,24 @@ class _Coordinates:
 
 
 def log_evidence(
-    errors: Structure,
+    structure: Structure,
     priors: Mapping[str, Any],
     draws: Parameters,  # from the posterior under `errors`
     names: tuple[str, ...],  # of its own parameters: "sigma", "inclusion", both or neither
     rng: np.random.Generator,
 ) -> tuple[float, float]:
     """The log marginal likelihood and its Monte Carlo error."""
-    margins = errors.margins
-    coordinates = _Coordinates(errors.margins, draws, names)
+    margins = structure.margins
+    coordinates = _Coordinates(structure.margins, draws, names)
 
     def log_density(points: Matrix) -> Vector:
         parameters, value = coordinates.parameters(points)
-        for part in batches(len(points), len(errors.design)):
+        for part in batches(len(points), len(structure.design)):
             some = take(parameters, part)
-            value[part] += errors.log_likelihood(some).sum(1) + margins.log_slopes(some).sum(1)
-        return value + margins_log_prior(margins, priors, parameters) + errors.log_prior(priors, parameters)
+            value[part] += structure.log_likelihood(some).sum(1) + margins.log_slopes(some).sum(1)
+        return (
+            value + margins_log_prior(margins, priors, parameters) + structure.log_prior(priors, parameters)
+        )
 
     return bridge(coordinates.points, log_density, rng)
 

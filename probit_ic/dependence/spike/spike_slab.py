@@ -50,14 +50,14 @@ class SpikeSlabFrailty(ProbitDependence):
         return (LocalSpike if self.scope == "local" else GlobalSpike)(margins, self.group)
 
 # %% ../../../nbs/api/dependence/spike/spike_slab.ipynb #c7
-def _enough(errors: Structure, draws: Parameters) -> bool:
+def _enough(structure: Structure, draws: Parameters) -> bool:
     """Whether there are draws enough for a bridge."""
-    return count_of(draws) >= max(1000, 40 * errors.margins.size)
+    return count_of(draws) >= max(1000, 40 * structure.margins.size)
 
 
-def _own_chain(errors: Structure, sampler: Sampler) -> Parameters:
+def _own_chain(structure: Structure, sampler: Sampler) -> Parameters:
     [chain] = new_chains(np.random.SeedSequence(0), 1, sampler.tune)
-    _, draws = advance(sampler, chain, sampler.tune + max(2000, 40 * errors.margins.size))
+    _, draws = advance(sampler, chain, sampler.tune + max(2000, 40 * structure.margins.size))
     assert draws is not None
     return sampler.parameters(draws.values)
 
@@ -94,8 +94,8 @@ class GlobalSpike(SharedFrailty):
         if not _enough(self, draws):
             log_odds = math.inf if effect else -math.inf
             draws = _own_chain(self, DefaultGlobal(self.margins, priors, self.group, self.complete, log_odds))
-        errors = SharedFrailty(self.margins, str(self.unit)) if effect else IndependentRows(self.margins)
-        return log_evidence(errors, priors, draws, ("sigma",) * effect, np.random.default_rng(int(effect)))
+        structure = SharedFrailty(self.margins, str(self.unit)) if effect else IndependentRows(self.margins)
+        return log_evidence(structure, priors, draws, ("sigma",) * effect, np.random.default_rng(int(effect)))
 
     def cluster_evidence(self, priors: Mapping[str, Any], parameters: Parameters) -> Evidence:
         (null, one), (slab, two) = (

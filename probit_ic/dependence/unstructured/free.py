@@ -25,6 +25,7 @@ from probit_ic.dependence.structure import (
     require_outcomes_once,
 )
 from .correlation import LKJ, MarginalUniform
+from .scatter import correlation_matrices
 from .sequential import DefaultUnstructured
 from ...margins.smooth import Margins
 from ...numerics.kernel import Floats, Index, Mask, Matrix, Vector, add_scaled, kernel
@@ -112,10 +113,7 @@ class FreeCorrelation(Structure):
 
     def matrices(self, parameters: Parameters) -> Floats:
         """The correlation matrix of each draw."""
-        out = np.ones((len(parameters["rho"]), self.size, self.size))
-        first, second = np.triu_indices(self.size, 1)
-        out[:, first, second] = out[:, second, first] = parameters["rho"]
-        return out
+        return correlation_matrices(parameters["rho"], self.size)
 
     def correlation(self, parameters: Parameters, first: Index, second: Index, level: str | None) -> Matrix:
         return self.matrices(parameters)[:, first, second]
