@@ -327,16 +327,18 @@ def test_a_trial_at_185_sites(validation):
     np.testing.assert_allclose(smooth.summary("beta")["estimate"], fit.summary()["estimate"], atol=0.12)
 
 
-@pytest.mark.filterwarnings("ignore::probit_ic.ConvergenceWarning", "ignore::probit_ic.DataWarning")
 def test_small_strata_are_checked_with_splines():
     trial = pic.simulate.multicentre(160, centres=20, random_seed=0).data
     arguments = {"formula": "Interval(left, right) ~ treated + age", "data": trial, "strata": "centre"}
-    steps = pic.TransformationModel(**arguments).fit().check_proportional()
-    pd.testing.assert_frame_equal(
-        steps.table, pic.HazardsModel(**arguments).fit_mle().check_proportional().table
-    )
+    with pytest.warns(pic.ConvergenceWarning, match="The strata are small"):
+        cox, other = (
+            pic.TransformationModel(**arguments, transform=pic.Logarithmic(r)).fit() for r in (0, 0.5)
+        )
+    with pytest.warns(pic.DataWarning, match="biases the effects"):
+        smooth = pic.HazardsModel(**arguments).fit_mle()
+    pd.testing.assert_frame_equal(cox.check_proportional().table, smooth.check_proportional().table)
     with pytest.raises(pic.DataError, match="strata are so small"):
-        pic.TransformationModel(**arguments, transform=pic.Logarithmic(0.5)).fit().check_proportional()
+        other.check_proportional()
 
 
 def test_arms_with_their_own_schedules():

@@ -105,10 +105,9 @@ def _data(report: Report) -> None:
 def _observed(report: Report, by: str | None) -> None:
     design = report.design
     what = "cumulative incidences" if report.engine.keywords.get("cause") else "curves (Turnbull's estimate)"
-    notes = " Deaths count here as censoring, so this overstates the share who stay well." * bool(
-        report.engine.keywords.get("death")
-    )
-    notes += " The bands take the rows to be independent." * bool(design.groups)
+    if report.engine.keywords.get("death"):
+        what = "curves of survival until death, well or ill"
+    notes = " The bands take the rows to be independent." * bool(design.groups)
     for j in range(design.n_outcomes):
         of = "" if design.outcome is None else f" of {design.outcome.levels[j]}"
         caption = f"Nonparametric {what}{of}, with pointwise {100 * report.level:g}% confidence bands.{notes}"

@@ -15,6 +15,7 @@ import pandas as pd
 from ...data.formula import split_formula
 from ...data.labels import Labels
 from ...engines.base import Engine
+from ...engines.illness import IllnessEngine
 from ...engines.profiles import covariate_columns, is_number, seen_values
 from ...npmle.groups import read_groups
 from ...npmle.tables import at_risk_table, fit_curves, outline_table, round_times
@@ -72,10 +73,13 @@ def results_of_tests(engine: Engine) -> pd.DataFrame:
 
 # %% ../../../nbs/api/fits/report/sample.ipynb #c8
 def plot_observed(engine: Engine, by: str | None, outcome: int, level: float) -> Any:
-    """The nonparametric curves of one outcome."""
+    """The nonparametric curves of one outcome; beside an illness, those of death."""
     design = engine.design
     named: dict[str, Any] = {key: engine.keywords.get(key) for key in ("entry", "counts", "weights", "cause")}
     table = design.table.assign(_left=design.left, _right=design.right)[design.outcome_codes == outcome]
+    if isinstance(engine, IllnessEngine):  # a curve of illness alone would count the dead as censored
+        routes = engine.study.routes
+        table = table.assign(_left=routes.end, _right=np.where(routes.died, routes.end, np.inf))
     groups = read_groups(f"Interval(_left, _right) ~ {'1' if by is None else f'`{by}`'}", table, **named)
     curves = fit_curves(groups)
     axes = plot_nonparametric(
