@@ -14,6 +14,7 @@ import argparse
 import os
 import sys
 import warnings
+from dataclasses import replace
 from functools import partial
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -64,6 +65,9 @@ def linked(clusters, late, events):
         "hazards-strata": lambda: hazards(late.assign(site=late.index % 2), entry="entry", strata="site"),
         "hazards-frailty": lambda: hazards(clusters, frailty, SIGMA),
         "odds-frailty-entry": lambda: odds(late, frailty, SIGMA, entry="entry"),
+        "hazards-frailty-entry-by-row": lambda: hazards(
+            late, replace(frailty, entry_by="row"), SIGMA, entry="entry"
+        ),
         "hazards-unstructured": lambda: hazards(events, pic.Unstructured("subject"), outcome="event"),
         "odds-nested": lambda: odds(events, pic.Nested("subject", "centre"), TAU),
         "odds-history": lambda: odds(

@@ -117,3 +117,37 @@ def test_a_likelihood_fit_says_when_its_terms_are_too_many():
     with pytest.warns(UserWarning, match="too many terms for the data: 40 coefficients"):
         pic.ProbitModel("Interval(left, right) ~ " + " + ".join(x), data).fit_mle()
     assert pic.ProbitModel("Interval(left, right) ~ " + " + ".join(x.columns[:12]), data).fit_mle().diagnose()
+
+
+@pytest.mark.parametrize("family", ["HazardsModel", "TransformationModel", "CompetingRisksModel"])
+def test_late_entry_into_centres_is_not_taken_for_that_of_families(family):
+    rng = np.random.default_rng(0)
+    centre = np.arange(600) % 12
+    entry = rng.uniform(0, 3, 600)
+    effects = rng.normal(0, 0.5, 12)
+    times = entry + rng.exponential(4 / np.exp(effects[centre]))
+    left, right = pic.simulate.censor(times, entry[:, None] + np.arange(6))
+    data = {
+        "left": left,
+        "right": right,
+        "entry": entry,
+        "centre": centre,
+        "cause": rng.integers(2, size=600),
+    }
+    shared = (
+        {"subject": "centre"} if family == "TransformationModel" else {"dependence": pic.Frailty("centre")}
+    )
+    apart = (
+        shared | {"random": None}
+        if "subject" in shared
+        else {"dependence": pic.Frailty("centre", entry_by="row")}
+    )
+    more = {"entry": "entry"} | ({"cause": "cause"} if family == "CompetingRisksModel" else {})
+    if "cause" in more:
+        data["cause"] = np.where(np.isfinite(right), data["cause"], np.nan)
+    with pytest.warns(pic.ConvergenceWarning, match="none of its rows had the event before entry"):
+        getattr(pic, family)("Interval(left, right) ~ 1", data, **shared, **more).fit_mle()
+    fit = getattr(pic, family)("Interval(left, right) ~ 1", data, **apart, **more).fit_mle()
+    assert fit.diagnose()
+    if "dependence" in apart:
+        assert fit.summary().loc["sigma", "estimate"] == pytest.approx(effects.std(), abs=0.15)

@@ -98,6 +98,8 @@ def plain_units(model, link, parameters, table, doses, tests, frailty):
         entered.append(survival(row.entry))
     weights = stats.norm.pdf(EFFECTS) / stats.norm.pdf(EFFECTS).sum()
     each = np.array([seen, entered])
+    if frailty == "row":
+        each = np.divide(each, each[1], out=np.zeros(each.shape), where=each[1] > 0)
     if frailty:
         each = (each ** table["count"].to_numpy()[:, None]).reshape(2, -1, 3, EFFECTS.size).prod(2)
     return np.subtract(*np.log(each @ weights))
@@ -107,10 +109,12 @@ def plain_units(model, link, parameters, table, doses, tests, frailty):
 @pytest.mark.parametrize(
     ("kind", "frailty", "cure", "tested"),
     [
-        *((kind, True, True, True) for kind in LINKS),
+        *((kind, "group", True, True) for kind in LINKS),
         *((kind, False, False, False) for kind in LINKS),
-        (pic.HazardsModel, True, False, False),
-        (pic.ProbitModel, True, True, False),
+        (pic.HazardsModel, "group", False, False),
+        (pic.HazardsModel, "row", False, False),
+        (pic.ProbitModel, "row", True, True),
+        (pic.ProbitModel, "group", True, False),
         (pic.OddsModel, False, True, False),
         (pic.HazardsModel, False, False, True),
     ],
@@ -120,7 +124,7 @@ def test_all_options_at_once_give_the_plain_likelihood(kind, frailty, cure, test
     model = kind(
         ("Tests(at, positive)" if tested else "Interval(left, right)") + " ~ x + dose + offset(log(area))",
         tests if tested else table,
-        dependence=pic.Frailty("ward") if frailty else None,
+        dependence=pic.Frailty("ward", entry_by=frailty) if frailty else None,
         baseline=SPLINE,
         entry="entry",
         counts="count",

@@ -66,6 +66,7 @@ KINDS = {
     "spline": {"baseline": pic.Spline(2, 3), "formulas": {"death": "score"}},
     "frailty": {"baseline": pic.Spline(1), "centres": 12, "dependence": pic.Frailty("centre"), "counts": "n"},
 }
+KINDS["centres"] = KINDS["frailty"] | {"dependence": pic.Frailty("centre", entry_by="row")}
 
 
 @pytest.mark.parametrize("rise", [0.8, 4, 25])
@@ -74,7 +75,7 @@ KINDS = {
 def test_each_unit_has_the_plain_likelihood(family, kind, rise):
     model = family(**KINDS[kind])
     # Steeper baselines than 10 put a group's effect beyond the plain computation's grid.
-    parameters = random_parameters(model, len(kind), min(rise, 10) if kind == "frailty" else rise)
+    parameters = random_parameters(model, len(kind), min(rise, 10) if "centres" in KINDS[kind] else rise)
     expected = plain.log_likelihoods(model, parameters)
     np.testing.assert_allclose(model._engine.pointwise(parameters)[0], expected, rtol=0, atol=1e-6)
 

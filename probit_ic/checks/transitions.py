@@ -35,7 +35,8 @@ def _scores(engine: StatesEngine, transitions: Transitions, vector: Vector) -> M
     """By row and parameter."""
     counts = engine.design.counts
     alone = np.arange(counts.size) if engine.study.frail else None
-    terms = Study(transitions, engine.study.routes, np.ones(counts.size), alone).terms(vector[None], 1e-7)
+    study = Study(transitions, engine.study.routes, np.ones(counts.size), alone, engine.study.singly)
+    terms = study.terms(vector[None], 1e-7)
     return differences(lambda x: unit_likelihoods(x, terms, counts.size, PRECISE), vector).T
 
 

@@ -38,16 +38,23 @@ from ..samplers.chains import Parameters
 class Integrated:
     """The likelihood of each row, or with `group` that of each group of a normal frailty."""
 
-    def __init__(self, margins: Margins, group: Index | None = None, observed: bool = True) -> None:
+    def __init__(
+        self,
+        margins: Margins,
+        group: Index | None = None,
+        observed: bool = True,
+        singly: bool = False,  # whether the rows of a group entered one by one
+    ) -> None:
         self.margins = margins
         self.group = group
-        self.layout = Layout(margins, group, observed)
+        self.singly = singly
+        self.layout = Layout(margins, group, observed, singly)
         self.terms = self.layout.terms(np.float64, PRECISE)
 
     @cached_property
     def entrants(self) -> "Integrated":
         """The same for a new study, of whose rows it is known only that they entered."""
-        return Integrated(self.margins, self.group, observed=False)
+        return Integrated(self.margins, self.group, observed=False, singly=self.singly)
 
     def evaluate(self, x: Vector, weights: Vector) -> tuple[float, Vector]:
         """The weighted log likelihood and its gradient, in the natural vector followed by any sigma."""

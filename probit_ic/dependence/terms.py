@@ -36,7 +36,9 @@ class Terms(NamedTuple):
 class Layout:
     """The terms of a model's data, or those of having stayed free of the event until entry."""
 
-    def __init__(self, margins: Margins, group: Index | None, observed: bool = True) -> None:
+    def __init__(
+        self, margins: Margins, group: Index | None, observed: bool = True, singly: bool = False
+    ) -> None:
         design = margins.design
         rows = np.arange(len(design))
         self.margins = margins
@@ -55,19 +57,23 @@ class Layout:
         self.gaps = Gaps(*(part[self.gap] for part in gaps))
         self.gaps.left[self.cured] = 0
         self.source = np.r_[rows, late]  # the row behind each member
+        self.counts = design.counts[self.source] if self.frailty else np.ones(self.source.size)
         late_units, late_group = np.unique(self.units[late], return_inverse=True)
         count = self.units.max() + 1
         self.group = np.r_[self.units, count + late_group]
+        if singly:  # and then entry alone says nothing of a group's effect
+            late_units = late_units[:0]
+            self.group = self.units[self.source]
+            self.counts *= np.where(np.arange(self.source.size) < rows.size, observed, -1)
         self.unit = np.r_[:count, late_units]  # of each group
         self.sign = np.r_[np.ones(count), -np.ones(late_units.size)]
-        self.counts = design.counts[self.source] if self.frailty else np.ones(self.source.size)
 
     def terms(self, real: type, spacing: float) -> Terms:
         """The `Terms` in this precision, with every unit counted once."""
         margins = self.margins
         tests = margins.tests
         gaps = self.gaps
-        information = np.bincount(self.group, self.counts) / (2 * margins.link.sd**2)
+        information = np.bincount(self.group, np.maximum(self.counts, 0)) / (2 * margins.link.sd**2)
         cure_x = np.empty((self.source.size, 0)) if margins.cure is None else margins.cure.x[self.source]
         terms = Terms(
             tile(margins, Rows(self.source[gaps.row], gaps.left, gaps.right), real=real),

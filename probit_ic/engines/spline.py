@@ -17,6 +17,7 @@ from ..data.design import NewRows
 from ..data.formula import Terms
 from ..data.suspect import hint_of_rounded_times
 from ..dependence.clusters import Independent, require_clusters
+from ..dependence.frailty.normal import require_entry
 from ..dependence.independent import IndependentRows
 from ..dependence.structure import GroupSizes, ProbitDependence
 from ..display import Section
@@ -80,6 +81,7 @@ class SplineEngine(SurvivalEngine):
         more = {"history": history, "varying": varying, "cure": cure, "Tests": accuracy}
         self.options = options_in_use(formula, self.link, **named, **more)
         check_dependence(dependence, self.options, self.name)
+        require_entry(dependence, entry)
         check_subject(formula, subject, history, accuracy)
         named["subject"] = subject
         shared = shared_parts(share, outcome)
@@ -204,7 +206,7 @@ class SplineEngine(SurvivalEngine):
 
     def cautions(self, parameters: Parameters) -> tuple[str, ...]:
         share = self._cured_share()
-        return () if share is None else share.cautions(parameters)
+        return super().cautions(parameters) + (() if share is None else share.cautions(parameters))
 
     def measures(self) -> list[Measure]:
         return spline_measures(self.margins)

@@ -16,6 +16,7 @@ import pandas as pd
 
 from ..data.design import NewRows
 from ..dependence.clusters import Independent
+from ..dependence.frailty.normal import enters_singly, require_entry
 from ..dependence.frailty.prior import draw_sigma, frailty_slots, sigma_log_prior
 from ..dependence.frailty.quadrature import PRECISE
 from ..display import Section
@@ -67,9 +68,10 @@ class StatesEngine(SurvivalEngine):
         )
         self.notes = design.notes + notes
         each = self.transitions.each
-        self.study = Study(
-            self.transitions, routes, design.counts, frailty_groups(design, self.keywords["dependence"])
-        )
+        dependence = self.keywords["dependence"]
+        require_entry(dependence, self.keywords["entry"])
+        group = frailty_groups(design, dependence)
+        self.study = Study(self.transitions, routes, design.counts, group, enters_singly(dependence))
         self.staying = Staying(self.study, self.unit_column())
         self.keywords["baseline"] = {str(own.name): own.basis.spline for own in each}
         self.keywords["formulas"] = {

@@ -15,11 +15,14 @@ from ..data.censoring import censor
 from ..data.design import NewRows
 from ..data.formula import split_formula
 from ..data.rounding import match_times
+from ..dependence.frailty.normal import enters_singly
 from ..display import Section
 from .base import Engine
+from .entry import entry_cautions
 from ..margins.outcomes import endpoints
 from ..numerics.kernel import Floats, Mask, Matrix, Vector
 from ..samplers.chains import Parameters
+from ..samplers.draws import count_of, take
 
 # %% ../../nbs/api/engines/survival.ipynb #c5
 class SurvivalEngine(Engine):
@@ -75,6 +78,17 @@ class SurvivalEngine(Engine):
         if observed:
             return np.minimum(np.maximum(times, np.nextafter(design.left, np.inf)), design.right)
         return np.maximum(times, np.nextafter(design.entry, np.inf) * (design.entry > 0))
+
+    def cautions(self, parameters: Parameters) -> tuple[str, ...]:
+        design = self.design
+        group = self.unit_column()
+        if group is None or not design.entry.any() or self.sampling_units().ignored:
+            return ()
+        if enters_singly(self.keywords.get("dependence")):
+            return ()
+        some = take(parameters, slice(None, None, 1 + count_of(parameters) // 20))
+        survival = self.survival(some, design.new_rows(None), design.entry[:, None])
+        return entry_cautions(design, group, np.median(survival, axis=0)[:, 0])
 
     def ruled_out(self) -> dict[str, str]:
         remedy = (

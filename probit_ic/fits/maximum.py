@@ -22,6 +22,7 @@ from .bayesian import as_dataset
 from .convergence import Diagnosis
 from .fit import Fit
 from .offering import Attribute
+from ..samplers.chains import Parameters
 from ..samplers.draws import count_of, held
 from ..samplers.likelihood import Estimate
 from ..samplers.wald import REAL, Support, wald
@@ -65,6 +66,14 @@ def estimate_summary(engine: Engine, found: Estimate, names: Sequence[str], leve
     return pd.DataFrame(table, index=list(table["estimate"]), dtype=float)
 
 # %% ../../nbs/api/fits/maximum.ipynb #c7
+def _whole_draws(estimate: Estimate) -> Parameters:
+    """The draws, with any parameter that has none held at its point."""
+    count = count_of(estimate.draws)
+    return estimate.draws | {
+        name: held(own, count) for name, own in estimate.point.items() if name not in estimate.draws
+    }
+
+
 class LikelihoodFit(Fit):
     """A maximum likelihood estimate, as `model.fit_mle()` returns it."""
 
@@ -72,11 +81,7 @@ class LikelihoodFit(Fit):
     bic = Attribute(bic, unweighted=True)
 
     def __init__(self, model: HasEngine, estimate: Estimate) -> None:
-        count = count_of(estimate.draws)
-        fixed = {
-            name: held(values, count) for name, values in estimate.point.items() if name not in estimate.draws
-        }
-        super().__init__(model, Fitted(engine_of(model), estimate.draws | fixed, estimate))
+        super().__init__(model, Fitted(engine_of(model), _whole_draws(estimate), estimate))
         self._estimate = estimate
 
     @property
@@ -122,7 +127,7 @@ class LikelihoodFit(Fit):
 def likelihood_fit(model: HasEngine, estimate: Estimate) -> LikelihoodFit:
     """The fit of an estimate, with a warning if it cannot be trusted."""
     engine = engine_of(model)
-    cautions = (*estimate.cautions, *engine.cautions(estimate.draws))
+    cautions = (*estimate.cautions, *engine.cautions(_whole_draws(estimate)))
     fit = LikelihoodFit(model, inspected(engine, estimate._replace(cautions=cautions)))
     if not (diagnosis := fit.diagnose()):
         warn(diagnosis.verdict, ConvergenceWarning)

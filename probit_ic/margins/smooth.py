@@ -147,10 +147,12 @@ class Margins:
 
     def latent(self, parameters: Parameters, rows: NewRows, times: Matrix) -> Floats:
         """The error at which the event would fall just at each time, by draw, row and time."""
-        out = self.alpha(parameters, self.baselines.of(rows.outcome, rows.stratum), times)
+        baseline = self.baselines.of(rows.outcome, rows.stratum)
         if (paths := self.paths(rows)) is None:
-            out += self.predictor(parameters, rows.outcome, steady(rows.x, rows.offset))[:, :, None]
-            return out
+            alike = len(times) == len(self.bases) == 1  # so one row's baseline will do for all
+            alpha = self.alpha(parameters, baseline[:1] if alike else baseline, times)
+            return alpha + self.predictor(parameters, rows.outcome, steady(rows.x, rows.offset))[:, :, None]
+        out = self.alpha(parameters, baseline, times)
         for draws, integral in self._integrals(parameters, rows, paths):
             out[draws] = integral.latent(integral.pieces(times), out[draws])
         return out

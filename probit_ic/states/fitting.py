@@ -109,6 +109,7 @@ class StatesLikelihood(Likelihood):
     def _terms_at(self, x: Vector, tolerance: float) -> Tiles:
         return self.study.terms(_bent(x[None] @ self.matrix.T, self.study, self.heights), tolerance)
 
+    @np.errstate(invalid="ignore")  # a trial step may go where the likelihood overflows
     def _objective(self, terms: Tiles, weights: Vector, x: Vector) -> tuple[float, Vector]:
         gradient = np.empty(x.size)
         straight = self.matrix @ x

@@ -39,7 +39,7 @@ def draw_lives(study: Study, vector: Vector, rows: Index, rng: np.random.Generat
     predictors: Matrix = transitions.predictors(vector[None])[0, rows]
     if study.group is not None:
         exposure = np.exp(transitions.alpha(vector[None], entry)[0] + predictors)[:, :exits].sum(1)
-        effects = _effects(vector[-1], np.bincount(study.group[rows], exposure), rng)
+        effects = _effects(vector[-1], np.bincount(study.group[rows], exposure * (not study.singly)), rng)
         predictors += effects[study.group[rows], None]
 
     def clock(k: int, since: Vector) -> Vector:

@@ -32,11 +32,13 @@ class Study:
         routes: Routes,
         counts: Vector,  # of the rows
         group: Index | None = None,  # each row's, if there is a frailty
+        singly: bool = False,  # whether the rows of a group entered one by one
     ) -> None:
         self.transitions = transitions
         self.routes = routes
         self.counts = counts
         self.group = group
+        self.singly = singly
         self.frail = group is not None
         self._kept: tuple[Matrix, Tiles] | None = None
         self.panels = new_panels(transitions.bases)
@@ -65,7 +67,9 @@ class Study:
             trial = Trial(self.routes.take(rows), self.panels, vectors, predictors[:, rows])
             copies = self.counts[rows] if self.frail else None
             each.append(
-                new_terms(self.transitions, self.panels, trial, tolerance, x[rows], unit[rows], copies)
+                new_terms(
+                    self.transitions, self.panels, trial, tolerance, x[rows], unit[rows], copies, self.singly
+                )
             )
         return join(each)
 

@@ -72,6 +72,7 @@ def new_terms(
     x: Matrix,  # the rows' centred covariates, for one transition after another
     unit: Index,  # of each row
     copies: Vector | None = None,  # of each row within its group, if the units are groups with a frailty
+    singly: bool = False,  # whether the rows of such a group entered one by one
 ) -> Terms:
     """The terms of some rows."""
     routes = trial.routes
@@ -85,7 +86,7 @@ def new_terms(
     last = np.full(row.size, min(DEATH_AFTER_ILLNESS, len(transitions) - 1))
     points, position = new_points(panels, np.r_[u, _log_times(ends, last, transitions)])
     units = unit.max() + 1
-    blocks, block = np.unique(unit[row] + units * divides, return_inverse=True)
+    blocks, block = np.unique(unit[row] + units * divides * (not singly), return_inverse=True)
     return Terms(
         panels=panels,
         points=points,
@@ -100,7 +101,7 @@ def new_terms(
         row=row,
         end=position[u.size :],
         died=routes.died[row],
-        copies=np.ones(row.size) if copies is None else copies[row],
+        copies=np.ones(row.size) if copies is None else copies[row] * np.where(divides & singly, -1, 1),
         block=block,
         unit=blocks % units,
         sign=np.where(blocks < units, 1.0, -1.0),

@@ -177,3 +177,25 @@ def frail_elderly(rng):
         {"beta[illness, age]": 0.4, "beta[death, age]": 0.5, "beta[death after illness, age]": 0.2},
         other_curves=incidence("illness", [2, 4, 6], lambda t: -np.expm1(-t / 5) / 2, age=0.0),
     )
+
+
+@design()
+def centres_on_the_age_scale(rng):
+    """Hazards with a frailty and delayed entry: 12 centres enrol whoever is still well at 60 to 75"""
+    centre = np.arange(360) % 12
+    x = rng.integers(2, size=360)
+    ages = weibull_times(rng, rng.normal(0, 0.5, 12)[centre] + 0.5 * x, 82, 8)
+    entry = rng.uniform(60, 75, 360)
+    data = seen_at(ages, entry[:, None] + np.arange(0, 13, 3), x=x, entry=entry, centre=centre)[ages > entry]
+    model = pic.HazardsModel(
+        RESPONSE + "x", data, entry="entry", dependence=pic.Frailty("centre", entry_by="row")
+    )
+
+    def given_seventy(fit):
+        table = fit.predict_survival({"x": [0]}, [75, 80], given=70)
+        survival = over_frailty(weibull(82, 8), 0.5)(np.array([70, 75, 80]))
+        return table.assign(truth=survival[1:] / survival[0]).set_axis(
+            ["survival[75 | 70]", "survival[80 | 70]"]
+        )
+
+    return Trial(model, {"beta[x]": 0.5}, {"sigma": 0.5}, other_curves=given_seventy)
