@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 import probit_ic
+from ...dependence.frailty.normal import enters_singly
 from ...engines.abilities import EventTimes, can
 from ...engines.base import Engine
 from ...engines.fitted import Fitted
@@ -130,6 +131,13 @@ def _model(engine: Engine) -> Iterator[str]:
             "effects, so effects are conditional on them."
         )
     yield from (sentence.format(keywords[key]) for key, sentence in _OPTIONS.items() if keywords.get(key))
+    if keywords.get("entry") and engine.unit_column() and not engine.sampling_units().ignored:
+        singly = enters_singly(dependence)
+        yield (
+            "Rows were taken to enter one by one."
+            if singly
+            else "A group was taken to be seen only if all its rows entered."
+        )
     if design.history is not None:
         yield (
             f"The values of {_listed(design.history.columns[2:])} changed with "
