@@ -151,3 +151,41 @@ def test_late_entry_into_centres_is_not_taken_for_that_of_families(family):
     assert fit.diagnose()
     if "dependence" in apart:
         assert fit.summary().loc["sigma", "estimate"] == pytest.approx(effects.std(), abs=0.15)
+
+
+@pytest.mark.parametrize(
+    "family, method",
+    [
+        ("ProbitModel", "fit"),
+        ("OddsModel", "fit_mle"),
+        ("WeibullModel", "fit_mle"),
+        ("TransformationModel", "fit"),
+    ],
+)
+def test_a_code_for_missing_that_decides_an_effect_is_named(family, method):
+    trial = pic.simulate.multicentre(300, random_seed=1).data
+    trial.loc[trial["left"].nlargest(4).index, "age"] = 999
+    model = getattr(pic, family)("Interval(left, right) ~ treated + age", trial)
+    with pytest.warns(pic.ConvergenceWarning, match="'age' is decided by the value 999, in 4 rows"):
+        getattr(model, method)(random_seed=0, progressbar=False)
+
+
+def test_deaths_in_whole_years_get_a_hint():
+    cohort = pic.simulate.illness_death(300, random_seed=0).data
+    with pytest.warns(pic.DataWarning, match="Use dates of death"):
+        pic.IllnessDeathModel(
+            "Interval(left, right) ~ 1", cohort.assign(end=np.ceil(cohort["end"])), death=("end", "died")
+        )
+
+
+@pytest.mark.parametrize(
+    "family, shared",
+    [
+        (pic.HazardsModel, {"dependence": pic.Frailty("centre")}),
+        (pic.TransformationModel, {"subject": "centre"}),
+    ],
+)
+def test_strata_that_take_up_a_shared_effect_are_refused(family, shared):
+    trial = pic.simulate.multicentre(120, centres=4, random_seed=0).data
+    with pytest.raises(pic.DataError, match="holds only one 'centre'"):
+        family("Interval(left, right) ~ treated", trial, strata="centre", **shared)

@@ -15,7 +15,7 @@ from ..data.censoring import censor
 from ..data.design import Design
 from ..data.formula import Terms, split_formula
 from ..data.intervals import Intervals
-from ..data.suspect import hint_of_rounded_times
+from ..data.suspect import hint_of_rounded_deaths, hint_of_rounded_times
 from .states import StatesEngine
 from .transitions import Seen, groups_of, widened
 from ..errors import DataError
@@ -96,6 +96,7 @@ class IllnessEngine(StatesEngine):
         hint_of_rounded_times(design.left, design.right, design.counts)
         times = Intervals(design.left, design.right, design.entry)
         end, died = read_deaths(self.data, split_formula(formula)[0], death, times)
+        hint_of_rounded_deaths(end, design.counts * died, death[0])
         self.states = ["well", "ill", "dead"]
         self.keywords = {
             "death": tuple(death),

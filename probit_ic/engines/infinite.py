@@ -10,6 +10,7 @@ import numpy as np
 
 from .base import Engine
 from .names import flatten
+from .outliers import outlier_cautions
 from .survival import SurvivalEngine
 from ..numerics.kernel import Floats, Mask, Matrix, Vector
 from ..samplers.likelihood import Estimate
@@ -52,7 +53,8 @@ def inspected(engine: Engine, estimate: Estimate) -> Estimate:
     estimate = estimate._replace(supports={name: own[:] for name, own in engine.supports().items()})
     advice = "Use fewer terms" + (", or fit(), whose prior offsets part of this." if engine.slots() else ".")
     many = crowded(engine, estimate.point["beta"], advice) if "beta" in estimate.point else ()
-    estimate = estimate._replace(cautions=(*estimate.cautions, *many))
+    far = outlier_cautions(engine, estimate.se["beta"]) if "beta" in estimate.se else ()
+    estimate = estimate._replace(cautions=(*estimate.cautions, *many, *far))
     loose = _loose(engine, estimate)
     if loose is None or not loose.any():
         return estimate

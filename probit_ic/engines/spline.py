@@ -22,7 +22,7 @@ from ..dependence.independent import IndependentRows
 from ..dependence.structure import GroupSizes, ProbitDependence
 from ..display import Section
 from .base import Measure
-from .options import check_dependence, check_subject, options_in_use, read_rows
+from .options import check_dependence, check_strata, check_subject, options_in_use, read_rows
 from .spline_curves import CuredCurves, Curves
 from probit_ic.engines.spline_options import (
     ChangingEffects,
@@ -92,6 +92,7 @@ class SplineEngine(SurvivalEngine):
         columns = [*(modelled._columns() if modelled else ()), *Terms(cure or "1").columns]
         design, self.tests = read_rows(formula, data, named, groups, columns, history, missing)
         hint_of_rounded_times(design.left, design.right, design.counts)
+        check_strata(design, groups if modelled else ())
         if clusters:
             require_clusters(design, clusters)
         self._formula = formula

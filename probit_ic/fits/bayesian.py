@@ -20,6 +20,7 @@ from ..data.limits import check_limit
 from ..engines.base import Engine
 from ..engines.fitted import Fitted, HasEngine, engine_of
 from ..engines.names import chosen_names, flatten
+from ..engines.outliers import outlier_cautions
 from ..errors import ConvergenceWarning, NotOffered, warn
 from .convergence import Diagnosis, judge
 from .fit import Fit
@@ -193,7 +194,14 @@ class BayesianFit(Fit):
 
     def _finish(self, sampler: Sampler, run: Run) -> Self:
         self._running = sampler, run.chains
-        self._pulled = (*self._fitted.engine.cautions(self._fitted.draws), *pull_cautions(self._fitted))
+        engine = self._fitted.engine
+        draws = self._fitted.draws
+        far = (
+            outlier_cautions(engine, draws["beta"].std(0))
+            if count_of(draws) >= 100 and "beta" in draws
+            else ()
+        )
+        self._pulled = (*engine.cautions(draws), *far, *pull_cautions(self._fitted))
         if not (diagnosis := self.diagnose()):
             warn(diagnosis.verdict, ConvergenceWarning)
         return self

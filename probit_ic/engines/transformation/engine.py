@@ -18,6 +18,7 @@ from ...data.formula import split_formula
 from ...data.rounding import match_times
 from ...display import Section
 from ..base import Engine, Measure
+from ..options import check_strata
 from ..survival import SurvivalEngine
 from .curves import Curves, smoothed_hazard
 from probit_ic.engines.transformation.effects import (
@@ -107,6 +108,7 @@ class TransformationEngine(SurvivalEngine):
         self._slopes = random_slopes(random or "1", design)
         process = visit_model(design, visits, latent)
         sample = sample_of(design, None if random is None else self._slopes, process, weights)
+        check_strata(design, groups if sample.z.size else ())
         columns = Columns(design, shared, Varying(design, varying), process is not None)
         self.design = design
         self.layout = layout = Layout(design, columns, sample, shapes, bool(interpolate))
