@@ -441,3 +441,14 @@ def test_tiles_of_any_size_give_one_likelihood(centres, monkeypatch):
         found.append(np.r_[value, gradient, unit_likelihoods(vector, tiles, study.units, PRECISE)])
     assert len(tiles.edges) > 4
     np.testing.assert_allclose(*found, rtol=1e-7)
+
+
+@pytest.mark.parametrize("family", [illness, competing])
+def test_the_samplers_nodes_give_six_digits_across_the_posterior(family):
+    model = family(150, baseline=pic.Spline(1))
+    study = model._engine.study
+    sampler = model._engine.sampler("auto")
+    for vector in study.vectors(sampler.parameters(sampler.explore(200).values[50::30])):
+        exact = unit_likelihoods(vector, study.terms(vector[None], 1e-11), study.units, PRECISE)
+        found = unit_likelihoods(vector, sampler.data.terms, study.units, PRECISE)
+        np.testing.assert_allclose(found, exact, rtol=0, atol=1e-6)

@@ -66,7 +66,7 @@ def check_strata(design: Design, groups: Sequence[str]) -> None:
                 f"nothing to estimate. Give {name!r} either strata or a shared effect, and not both."
             )
 
-
+# %% ../../nbs/api/engines/options.ipynb #c14
 def check_subject(formula: str, subject: str | None, history: Any, accuracy: Any) -> None:
     """Refuse `subject=` and `accuracy=` where they would do nothing, and their absence where they are needed."""
     if left_side(formula) == "tests":

@@ -213,16 +213,16 @@ class StatesSampler(SplineSampler):
             self.softness = 2.0
             self.caution = 0.6
         self.locate()
-        self._place(self.mode[None])
+        self._place(self.mode[None], 1e-4)
         self.settle()
-        self._place(self.explore(24).values[3::4])
+        self._place(self.explore(24).values[3::4], 1e-8)
 
     def _vectors(self, values: Matrix) -> Matrix:
         sigma = _SIGMA_UNIT * np.logaddexp(0, values[:, self.study.transitions.size :])
         return _bent(np.hstack([self.natural(values), sigma]), self.study, self.data.heights)
 
-    def _place(self, values: Matrix) -> None:
-        self.data = self.data._replace(terms=self.study.terms(self._vectors(values), 1e-4))
+    def _place(self, values: Matrix, tolerance: float) -> None:
+        self.data = self.data._replace(terms=self.study.terms(self._vectors(values), tolerance))
 
     def parameters(self, values: Matrix) -> Parameters:
         return self.study.parameters(self._vectors(values))
