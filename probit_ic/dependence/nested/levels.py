@@ -74,8 +74,9 @@ EVEN_ODDS = float(special.gammaincinv(0.5, 0.5))  # the scale that gives shape 1
 
 
 def _default(codes: Index, unit: float) -> ShiftedInverseGamma:
-    shape = float(np.clip(codes.max() / 20, 0.3, 0.5))
-    return ShiftedInverseGamma(shape, unit * special.gammaincinv(shape, 0.5) / np.bincount(codes).max())
+    shape = float(np.clip(codes.max() / 20, 0.2, 0.5))
+    scale = special.gammaincinv(max(shape, 0.3), 0.5)
+    return ShiftedInverseGamma(shape, unit * scale / np.bincount(codes).max())
 
 # %% ../../../nbs/api/dependence/nested/levels.ipynb #c17
 def with_rows(tau: Matrix) -> Matrix:
