@@ -82,7 +82,7 @@ def log_likelihoods(model, parameters):
     """By row; or with a frailty, by `centre`."""
     hazards = [Hazard(model, parameters, k) for k in range(len(model.baseline))]
     frail = "sigma" in parameters
-    grid = np.linspace(-12, 8, 201)
+    grid = np.linspace(-12, 8, 134)
     frailties = np.exp(parameters["sigma"][0] * grid)[:, None] if frail else np.ones((1, 1))
     with np.errstate(divide="ignore"):
         logs = np.log([row_likelihood(model, hazards, row, frailties) for _, row in model.data.iterrows()])
@@ -90,7 +90,8 @@ def log_likelihoods(model, parameters):
         return logs[:, 0, 0] - logs[:, 1, 0]
     if model._engine.keywords["dependence"].entry_by == "row":
         with np.errstate(invalid="ignore"):
-            logs = np.nan_to_num(logs - logs[:, 1:], nan=-np.inf, neginf=-np.inf)
+            logs[:, 0] = np.nan_to_num(logs[:, 0] - logs[:, 1], nan=-np.inf, neginf=-np.inf)
+        logs[:, 1] = 0
     logs *= model._engine.design.counts[:, None, None]
     centre = model.data["centre"].to_numpy()
     groups = special.logsumexp(

@@ -40,9 +40,7 @@ class Frailty(ProbitDependence):
 
     group: str  # the column of subjects or clusters
     loadings: bool = False  # let each outcome feel the effect in its own measure, of either sign
-    entry_by: str = (
-        "group"  # with entry=: a group is seen only if all its rows enter; or "row", as in centres
-    )
+    entry_by: str = "group"  # who enters late: a whole group, as twins do; or each "row", as in centres
 
     def __post_init__(self) -> None:
         if not isinstance(self.loadings, bool):
