@@ -124,7 +124,9 @@ def test_the_posterior_agrees_with_importance_sampling():
     mean = np.average(points, 0, weights)
     sd = np.average((points - mean) ** 2, 0, weights) ** 0.5
     assert np.abs((draws.mean(0) - mean) / sd).max() < 0.15
-    np.testing.assert_allclose(draws.std(0), sd, rtol=0.12)
+    # Death's baseline has a tail so long that neither sample fixes its sd, so the spread is that of the middle 80%.
+    ends = np.quantile(points, [0.1, 0.9], axis=0, weights=weights, method="inverted_cdf")
+    np.testing.assert_allclose(np.ptp(np.quantile(draws, [0.1, 0.9], axis=0), 0), np.ptp(ends, 0), rtol=0.12)
 
 
 def test_exact_causes_are_separate_hazards_models():

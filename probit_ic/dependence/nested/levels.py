@@ -74,7 +74,7 @@ EVEN_ODDS = float(special.gammaincinv(0.5, 0.5))  # the scale that gives shape 1
 
 
 def _default(codes: Index, unit: float) -> ShiftedInverseGamma:
-    shape = float(np.clip(codes.max() / 20, 0.2, 0.5))
+    shape = float(np.clip(codes.max() / 20, 0.2 if codes.max() > 1 else 0.3, 0.5))
     scale = special.gammaincinv(max(shape, 0.3), 0.5)
     return ShiftedInverseGamma(shape, unit * scale / np.bincount(codes).max())
 
