@@ -103,6 +103,11 @@ class Engine(Described):
             return row_units(self.design)
         return group_units(self.design, column, self.keywords.get("weights"))
 
+    @property
+    def late_groups(self) -> bool:
+        """Whether rows enter late into groups whose association the likelihood models."""
+        return bool(self.keywords.get("entry") and self.unit_column() and not self.sampling_units().ignored)
+
     def contributions(self, parameters: Parameters) -> Matrix:
         """The log likelihood of one unweighted copy of each of the `sampling_units`, by draw."""
         return self.pointwise(parameters)

@@ -13,6 +13,7 @@ import numpy as np
 
 from ..data.design import NewRows
 from ..dependence.structure import Structure
+from .options import check_within
 from .plateau import end_of_follow_up, plateau_cautions
 from .spline_curves import Curves
 from .survival import SurvivalEngine
@@ -106,9 +107,7 @@ class Groups:
         times: tuple[Matrix, Matrix],
         level: str | None,
     ) -> Floats:
-        groups = list(self.structure.design.groups)
-        if level is not None and level not in groups:
-            raise ValueError(f"within={level!r} is not a grouping of this model, which has {groups}.")
+        check_within(self.structure.design, level)
         return self.curves.joint_survival(parameters, rows, times, level)
 
 # %% ../../nbs/api/engines/spline_options.ipynb #c18

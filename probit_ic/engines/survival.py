@@ -81,14 +81,11 @@ class SurvivalEngine(Engine):
 
     def cautions(self, parameters: Parameters) -> tuple[str, ...]:
         design = self.design
-        group = self.unit_column()
-        if group is None or not design.entry.any() or self.sampling_units().ignored:
-            return ()
-        if enters_singly(self.keywords.get("dependence")):
+        if not (design.entry.any() and self.late_groups) or enters_singly(self.keywords.get("dependence")):
             return ()
         some = take(parameters, slice(None, None, 1 + count_of(parameters) // 20))
         survival = self.survival(some, design.new_rows(None), design.entry[:, None])
-        return entry_cautions(design, group, np.median(survival, axis=0)[:, 0])
+        return entry_cautions(design, str(self.unit_column()), np.median(survival, axis=0)[:, 0])
 
     def ruled_out(self) -> dict[str, str]:
         remedy = (

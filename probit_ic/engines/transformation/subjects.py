@@ -20,6 +20,7 @@ from ...data.visits import Visits
 from ...dependence.structure import outcome_pairs
 from ...dependence.subjects.association import both_survive, concordances
 from ...dependence.subjects.intensity import Intensity, exposure
+from ..options import check_within
 from .curves import Curves
 from .effects import standard_effects, subject_survival
 from ...numerics.kernel import Floats, Matrix, Vector
@@ -65,10 +66,7 @@ class Subjects:
         times: tuple[Matrix, Matrix],
         level: str | None,
     ) -> Floats:
-        if level not in (None, self.design.subject):
-            raise ValueError(
-                f"within={level!r} is not a grouping of this model, which has {[self.design.subject]}."
-            )
+        check_within(self.design, level)
         curves = self.curves(parameters)
         return both_survive(
             [curves.latent(own, self.matched(at)) for own, at in zip(rows, times, strict=True)],

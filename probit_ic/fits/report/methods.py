@@ -131,7 +131,7 @@ def _model(engine: Engine) -> Iterator[str]:
             "effects, so effects are conditional on them."
         )
     yield from (sentence.format(keywords[key]) for key, sentence in _OPTIONS.items() if keywords.get(key))
-    if keywords.get("entry") and engine.unit_column() and not engine.sampling_units().ignored:
+    if engine.late_groups:
         singly = enters_singly(dependence)
         yield (
             "Rows were taken to enter one by one."
